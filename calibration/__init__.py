@@ -1,0 +1,1 @@
+"""Raw signals to corrected stresses and strains. Pure functions, no I/O."""

@@ -1,0 +1,37 @@
+"""The base of every table of settings, and bounds whose messages speak the user's units."""
+
+from pydantic import AfterValidator, BaseModel, ConfigDict
+
+from calibration.units import show
+
+
+class Settings(BaseModel):
+    """Immutable, and strict about keys: a misspelt key must never fall back to a default."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+def between(low: float, high: float, unit: str = "") -> AfterValidator:
+    def check(value: float) -> float:
+        if not low <= value <= high:
+            found, least, most = (show(v, unit).strip() for v in (value, low, high))
+            raise ValueError(f"{found} is not possible; give a value from {least} to {most}")
+        return value
+
+    return AfterValidator(check)
+
+
+def _positive(value: float) -> float:
+    if value <= 0:
+        raise ValueError("give a value above zero")
+    return value
+
+
+def _not_negative(value: float) -> float:
+    if value < 0:
+        raise ValueError("give zero or more")
+    return value
+
+
+POSITIVE = AfterValidator(_positive)
+NOT_NEGATIVE = AfterValidator(_not_negative)

@@ -1,0 +1,271 @@
+"""Raw signals to a corrected Reading. The same code serves the live loop and replay."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+from calibration.corrections import (
+    KPA,
+    area_ratio,
+    filter_strip_stress,
+    membrane_penetration,
+    membrane_stresses,
+)
+from calibration.curves import Array, Value
+from calibration.setup import Setup
+
+MarkKind = Literal[
+    "start", "saturating", "saturated", "load_zero", "contact", "release", "strain_zero"
+]
+
+
+class Mark(NamedTuple):
+    """A moment from which readings are counted differently. It holds from `row` onwards.
+
+    It keeps raw values, so that it stays true under other calibrations and corrections.
+    """
+
+    row: int
+    kind: MarkKind
+    raw: Mapping[str, float]
+
+
+class Reading(NamedTuple):
+    load: Value
+    displacement: Value
+    cell_pressure: Value
+    back_pressure: Value
+    pore_pressure: Value
+    excess_pore_pressure: Value
+    axial_force: Value
+    height: Value
+    area: Value
+    volume_change: Value
+    void_ratio: Value
+    axial_strain: Value
+    radial_strain: Value
+    volumetric_strain: Value
+    q: Value
+    p_eff: Value
+    sigma_a_eff: Value
+    sigma_r_eff: Value
+    ram_correction: Value
+    membrane_correction: Value
+    filter_correction: Value
+
+
+UNITS = dict.fromkeys(Reading._fields, "kPa") | {
+    "load": "N",
+    "axial_force": "N",
+    "displacement": "mm",
+    "height": "mm",
+    "area": "mm2",
+    "volume_change": "mm3",
+    "void_ratio": "ratio",
+    "axial_strain": "ratio",
+    "radial_strain": "ratio",
+    "volumetric_strain": "ratio",
+}
+
+
+class _Gauges(NamedTuple):
+    """Calibrated signals, with the rig's own effects taken out."""
+
+    load: Value
+    displacement: Value
+    cell: Value
+    back: Value
+    pore: Value
+    force: Value
+    travel: Value
+    shrinkage: Value
+    narrowing: Value
+
+
+class _Size(NamedTuple):
+    height: Value
+    volume: Value
+    narrowing: Value
+
+
+@dataclass(frozen=True)
+class Reducer:
+    """A set-up and the zeros now in force. Each mark gives a new Reducer."""
+
+    setup: Setup
+    strain_zero: _Size
+    first_strain_zero: _Size | None = None
+    known: _Size | None = None  # the size when the volume gauge last began to count
+    shrinkage_zero: float | None = None  # None while water taken in is not a change of volume
+    contact_zero: float | None = None  # travel plus height, while the ram is on the specimen
+    in_contact: bool = False
+    load_zero: float = 0.0
+
+    @classmethod
+    def of(cls, setup: Setup) -> Self:
+        return cls(setup, _Size(setup.specimen.height, setup.specimen.volume, 0.0))
+
+    def after(self, mark: Mark) -> Self:
+        gauges = self._gauges(mark.raw)
+        size = self._size(gauges)
+        match mark.kind:
+            case "start":
+                return replace(self, strain_zero=size, known=size, shrinkage_zero=gauges.shrinkage)
+            case "saturating":
+                return replace(self, known=size, shrinkage_zero=None)
+            case "saturated":
+                return replace(self, known=size, shrinkage_zero=gauges.shrinkage)
+            case "load_zero":
+                offset = gauges.force if self.setup.corrections.load_zero else 0.0
+                return replace(self, load_zero=self.load_zero + offset)
+            case "contact":
+                # Only the first contact rests on an estimated height; later ones measure it.
+                zero = self.contact_zero
+                zero = gauges.travel + size.height if zero is None else zero
+                return replace(self, in_contact=True, contact_zero=zero)
+            case "release":
+                zero = None if self.shrinkage_zero is None else gauges.shrinkage
+                return replace(self, in_contact=False, known=size, shrinkage_zero=zero)
+            case "strain_zero":
+                first = self.first_strain_zero or size
+                return replace(self, strain_zero=size, first_strain_zero=first)
+
+    def __call__(self, raw: Mapping[str, Value]) -> Reading:
+        """`raw` holds each sensor's signal, and `ram_direction`: 1 loading, -1 unloading."""
+        specimen, chosen = self.setup.specimen, self.setup.corrections
+        gauges = self._gauges(raw)
+        size = self._size(gauges)
+        zero = self.strain_zero
+        height, volume, diameter = self._reference(zero)
+        axial = (zero.height - size.height) / height
+        volumetric = (zero.volume - size.volume) / volume
+        if "radial" in self.setup.sensors:
+            radial = (size.narrowing - zero.narrowing) / diameter
+        else:
+            radial = 1 - np.sqrt((1 - volumetric) / (1 - axial))
+        area = volume / height * area_ratio(chosen.area, axial, volumetric, chosen.barrel_factor)
+        on_axial, on_radial, strips = self._restraint(size)
+        per_newton = KPA / area if self.in_contact else 0.0
+        confining = gauges.cell - gauges.pore
+        sigma_a = confining + gauges.force * per_newton - on_axial - strips
+        sigma_r = confining - on_radial
+        solids = specimen.solids_volume
+        return Reading(
+            load=gauges.load,
+            displacement=gauges.displacement,
+            cell_pressure=gauges.cell,
+            back_pressure=gauges.back,
+            pore_pressure=gauges.pore,
+            excess_pore_pressure=gauges.pore - gauges.back,
+            axial_force=gauges.force,
+            height=size.height,
+            area=area,
+            volume_change=specimen.volume - size.volume,
+            void_ratio=size.volume / solids - 1 if solids else math.nan,
+            axial_strain=axial,
+            radial_strain=radial,
+            volumetric_strain=volumetric,
+            q=sigma_a - sigma_r,
+            p_eff=(sigma_a + 2 * sigma_r) / 3,
+            sigma_a_eff=sigma_a,
+            sigma_r_eff=sigma_r,
+            ram_correction=(gauges.load - gauges.force) * per_newton,
+            membrane_correction=on_axial - on_radial,
+            filter_correction=strips,
+        )
+
+    def _gauges(self, raw: Mapping[str, Value]) -> _Gauges:
+        setup = self.setup
+        rig, chosen = setup.apparatus, setup.corrections
+        signal = {role: curve(raw[role]) for role, curve in setup.sensors.items()}
+        load, cell = signal["load"], signal["cell_pressure"]
+        if setup.specimen.dry:  # vented; its transducers may not even be connected
+            back = pore = 0.0
+        else:
+            back = signal.get("back_pressure", signal.get("pore_pressure", 0.0))
+            pore = signal.get("pore_pressure", back)
+
+        force = load - self.load_zero
+        if rig.load_cell == "external" and chosen.ram_uplift:
+            force = force + rig.ram_weight - cell * rig.ram_area / KPA
+        if rig.load_cell == "external" and chosen.ram_friction:
+            seal = rig.ram_friction_with_pressure(cell) if rig.ram_friction_with_pressure else 0.0
+            force = force - raw["ram_direction"] * (rig.ram_friction + seal)
+
+        travel = signal["displacement"]
+        if rig.frame_compliance and chosen.frame_compliance:
+            travel = travel - rig.frame_compliance(load)
+
+        gauge = setup.volume_gauge
+        shrinkage = signal[gauge] if gauge else 0.0
+        if gauge == "cell_volume" and rig.cell_expansion and chosen.cell_expansion:
+            shrinkage = shrinkage - rig.cell_expansion(cell)
+        if gauge == "cell_volume" and chosen.ram_displacement:
+            shrinkage = shrinkage + rig.ram_area * travel
+        if gauge and chosen.membrane_penetration:
+            shrinkage = shrinkage - membrane_penetration(setup.specimen, cell - pore)
+
+        displacement, narrowing = signal["displacement"], signal.get("radial", 0.0)
+        return _Gauges(load, displacement, cell, back, pore, force, travel, shrinkage, narrowing)
+
+    def _size(self, gauges: _Gauges) -> _Size:
+        known = self.known or self.strain_zero
+        lost = 0.0 if self.shrinkage_zero is None else gauges.shrinkage - self.shrinkage_zero
+        if self.in_contact:
+            height = self.contact_zero - gauges.travel
+        else:  # the ram is clear, so take the strain to be isotropic
+            height = known.height * (1 - lost / known.volume / 3)
+        return _Size(height, known.volume - lost, gauges.narrowing)
+
+    def _reference(self, zero: _Size) -> tuple[float, float, float]:
+        """The height, volume and diameter that strains from `zero` are divided by."""
+        specimen = self.setup.specimen
+        if not self.setup.corrections.consolidated_dimensions:
+            return specimen.height, specimen.volume, specimen.diameter
+        return zero.height, zero.volume, np.sqrt(4 / math.pi * zero.volume / zero.height)
+
+    def _restraint(self, size: _Size) -> tuple[Value, Value, Value]:
+        """The membrane's axial and radial stress, and the filter strips' stress."""
+        specimen, chosen = self.setup.specimen, self.setup.corrections
+        # Shear after K0 loading zeroes the strains again, but the rubber stays as strained as it was.
+        zero = self.first_strain_zero or size
+        height, _, diameter = self._reference(self.first_strain_zero or self.strain_zero)
+        axial, volumetric = (zero.height - size.height) / height, 0.0
+        strips = 0.0
+        if chosen.filter_strips:
+            strips = filter_strip_stress(specimen.filter_strips, diameter, axial)
+        if chosen.membrane == "iso":  # the membrane's own strains, so consolidation counts
+            axial, volumetric = 1 - size.height / specimen.height, 1 - size.volume / specimen.volume
+            diameter = specimen.membrane.diameter or specimen.diameter
+        on_axial, on_radial = membrane_stresses(
+            chosen.membrane, specimen.membrane, diameter, axial, volumetric
+        )
+        return on_axial, on_radial, strips
+
+
+def reduce_rows(
+    setup: Setup, marks: Iterable[Mark], raw: Mapping[str, Array], first_row: int = 0
+) -> dict[str, Array]:
+    """Reduce the rows of a test from `first_row` on. `raw` starts at that row."""
+    count = len(raw["load"])
+    values = {name: np.empty(count) for name in Reading._fields}
+    reducer, done = Reducer.of(setup), 0
+
+    def fill(end: int) -> None:
+        # In blocks that fit the processor's cache, so that long tests need no large temporaries.
+        for start in range(done, end, 1 << 15):
+            rows = slice(start, min(start + (1 << 15), end))
+            reading = reducer({name: column[rows] for name, column in raw.items()})
+            for column, value in zip(values.values(), reading, strict=True):
+                column[rows] = value
+
+    with np.errstate(all="ignore"):  # a missing reading is NaN in, NaN out
+        for mark in marks:
+            end = min(max(mark.row - first_row, 0), count)
+            fill(end)
+            reducer, done = reducer.after(mark), end
+        fill(count)
+    return values

@@ -1,0 +1,153 @@
+"""What a reduction needs to know: sensors, apparatus, specimen and the chosen corrections."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from calibration.curves import Curve, CurveOf
+from calibration.model import NOT_NEGATIVE, POSITIVE, Settings, between
+from calibration.units import Force, ForcePerLength, Length, Mass, Strain, Stress
+
+SENSOR_UNITS = {
+    "load": "N",
+    "displacement": "mm",
+    "cell_pressure": "kPa",
+    "back_pressure": "kPa",
+    "pore_pressure": "kPa",
+    "volume": "mm3",
+    "cell_volume": "mm3",
+    "radial": "mm",
+}
+"""Every role a sensor can have. All are positive when the specimen is compressed."""
+
+AreaShape = Literal["cylinder", "barrel", "parabolic", "none"]
+MembraneMethod = Literal["astm", "iso", "greeuw", "henkel-gilbert", "han", "none"]
+_WATER_DENSITY = 0.9982e-3  # g/mm³ at 20 °C
+
+
+class Membrane(Settings):
+    thickness: Annotated[Length, between(0.01, 5, "mm")] = 0.3
+    modulus: Annotated[Stress, between(100, 100_000, "kPa")] = 1400.0
+    diameter: Annotated[Length, between(10, 1000, "mm")] | None = None
+    greeuw_alpha: Annotated[float, between(0, 2)] = 0.38
+    greeuw_beta: Annotated[float, between(0, 2)] = 0.19
+    greeuw_knee: Annotated[Strain, between(0, 0.5, "ratio")] = 0.07
+    penetration_slope: Annotated[Length, between(0, 5, "mm")] | None = None
+    penetration: Annotated[Curve, CurveOf("mm3", "kPa")] | None = None
+
+    @property
+    def stiffness(self) -> float:
+        """M = Em·tm, in kPa·mm."""
+        return self.modulus * self.thickness
+
+
+class FilterStrips(Settings):
+    coverage: Annotated[Strain, between(0, 1, "ratio")] = 0.0
+    load: Annotated[ForcePerLength, between(0, 2, "N/mm")] = 0.19
+
+
+class Specimen(Settings):
+    name: str = ""
+    description: str = ""
+    height: Annotated[Length, between(10, 2000, "mm")]
+    diameter: Annotated[Length, between(10, 1000, "mm")]
+    dry: bool = False
+    void_ratio: Annotated[float, between(0.05, 20)] | None = None
+    dry_mass: Annotated[Mass, POSITIVE] | None = None
+    specific_gravity: Annotated[float, between(1, 6)] = 2.65
+    grain_size: Annotated[Length, POSITIVE] | None = None
+    membrane: Membrane = Membrane()
+    filter_strips: FilterStrips = FilterStrips()
+
+    @property
+    def volume(self) -> float:
+        return math.pi / 4 * self.diameter**2 * self.height
+
+    @property
+    def solids_volume(self) -> float | None:
+        if self.void_ratio is not None:
+            return self.volume / (1 + self.void_ratio)
+        if self.dry_mass is not None:
+            return self.dry_mass / (self.specific_gravity * _WATER_DENSITY)
+        return None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if not 0.4 <= self.height / self.diameter <= 5:
+            raise ValueError(
+                f"height is {self.height / self.diameter:.2g} times the diameter, which no "
+                "triaxial specimen is; check both and their units"
+            )
+        if self.void_ratio is not None and self.dry_mass is not None:
+            raise ValueError("give void_ratio or dry_mass, not both")
+        if (solids := self.solids_volume) and not 0.05 <= self.volume / solids - 1 <= 20:
+            raise ValueError(
+                f"dry_mass gives a void ratio of {self.volume / solids - 1:.2f}; "
+                "check it, the height and the diameter"
+            )
+        if self.grain_size and self.grain_size > self.diameter / 6:
+            raise ValueError("grain_size is over a sixth of the diameter; check its unit")
+        return self
+
+
+class Apparatus(Settings):
+    """The rig's own calibrations. What is left out is not corrected."""
+
+    load_cell: Literal["external", "submerged"]
+    ram_diameter: Annotated[Length, between(0, 200, "mm")] = 0.0
+    ram_weight: Force = 0.0
+    ram_can_pull: bool = False
+    ram_friction: Annotated[Force, NOT_NEGATIVE] = 0.0
+    ram_friction_with_pressure: Annotated[Curve, CurveOf("N", "kPa")] | None = None
+    frame_compliance: Annotated[Curve, CurveOf("mm", "N")] | None = None
+    cell_expansion: Annotated[Curve, CurveOf("mm3", "kPa")] | None = None
+
+    @property
+    def ram_area(self) -> float:
+        return math.pi / 4 * self.ram_diameter**2
+
+    @model_validator(mode="after")
+    def _ram_is_known(self) -> Self:
+        if self.load_cell == "external" and not self.ram_diameter:
+            raise ValueError(
+                'an external load cell feels the cell pressure on the ram; add ram_diameter = "… mm"'
+            )
+        return self
+
+
+class Corrections(Settings):
+    area: AreaShape = "cylinder"
+    barrel_factor: Annotated[float, between(1, 2)] = 1.5
+    membrane: MembraneMethod = "astm"
+    filter_strips: bool = True
+    ram_uplift: bool = True
+    ram_friction: bool = True
+    load_zero: bool = True
+    frame_compliance: bool = True
+    cell_expansion: bool = True
+    ram_displacement: bool = True
+    membrane_penetration: bool = True
+    consolidated_dimensions: bool = True
+
+
+SWITCHES = tuple(name for name, f in Corrections.model_fields.items() if f.annotation is bool)
+NO_CORRECTIONS = Corrections(area="none", membrane="none").model_copy(
+    update=dict.fromkeys(SWITCHES, False)
+)
+
+
+class Setup(Settings):
+    sensors: dict[str, Curve]
+    apparatus: Apparatus
+    specimen: Specimen
+    corrections: Corrections = Corrections()
+
+    def with_corrections(self, corrections: Corrections) -> "Setup":
+        return self.model_copy(update={"corrections": corrections})
+
+    @property
+    def volume_gauge(self) -> str | None:
+        """The sensor that gives the specimen's volume change. Dry specimens expel no water."""
+        roles = ("cell_volume", "volume") if self.specimen.dry else ("volume", "cell_volume")
+        return next((role for role in roles if role in self.sensors), None)
