@@ -1,0 +1,1 @@
+"""Instruments and the roles that they fill. Knows no soil mechanics."""

@@ -1,0 +1,73 @@
+"""Frames, regulators and valves made from a stepper or from plain voltage outputs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from drivers.roles import Outputs, Stepper
+
+
+@dataclass
+class ScrewJack:
+    stepper: Stepper
+    travel_per_turn: float  # mm; negative if a clockwise turn unloads
+
+    def move(self, speed: float, duration: float) -> None:
+        self.stepper.turn(speed / self.travel_per_turn, duration)
+
+    def stop(self) -> None:
+        self.stepper.stop()
+
+
+@dataclass
+class Switch:
+    """A voltage output with two states."""
+
+    outputs: Outputs
+    channel: int
+    on: float
+    off: float
+
+    def set(self, is_on: bool) -> None:
+        self.outputs.set_voltage(self.channel, self.on if is_on else self.off)
+
+    set_open = set  # as a solenoid valve
+
+
+@dataclass
+class MotorAndClutch:
+    """A frame on three outputs. It runs on by itself if the computer dies."""
+
+    motor: Switch
+    unloading: Switch
+    outputs: Outputs
+    speed_channel: int
+    volts_for_speed: Callable[[float], float]
+    _direction: int = 0
+
+    def move(self, speed: float, duration: float) -> None:
+        direction = 1 if speed > 0 else -1
+        if direction != self._direction:
+            self.stop()  # never throw the clutch under power
+            self.unloading.set(direction < 0)
+        self.outputs.set_voltage(self.speed_channel, self.volts_for_speed(abs(speed)))
+        self.motor.set(True)
+        self._direction = direction
+
+    def stop(self) -> None:
+        self._direction = 0
+        try:
+            self.motor.set(False)
+        finally:
+            self.outputs.set_voltage(self.speed_channel, 0.0)
+
+
+@dataclass
+class Regulator:
+    """An electro-pneumatic regulator on a voltage output."""
+
+    outputs: Outputs
+    channel: int
+    volts_for_pressure: Callable[[float], float]
+
+    def set_pressure(self, kpa: float) -> None:
+        self.outputs.set_voltage(self.channel, self.volts_for_pressure(kpa))
