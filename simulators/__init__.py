@@ -1,0 +1,1 @@
+"""The simulated laboratory. It works forwards, from true stress to bytes on a wire."""

@@ -1,0 +1,1 @@
+"""Instruments that answer in their own bytes. They know nothing of soil."""

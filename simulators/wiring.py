@@ -1,0 +1,127 @@
+"""Transducers and actuators between a Machine and the emulators, and two reference rigs."""
+
+import random
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from simulators.emulators.base import Emulator, Output, Signal
+from simulators.emulators.digitshow import BoardEmulator
+from simulators.emulators.keysight import KeysightEmulator
+from simulators.emulators.pace import PaceEmulator
+from simulators.emulators.scl import SclEmulator
+from simulators.machine import Controller, Machine
+
+NOISE = {
+    "load": 0.2,
+    "displacement": 0.0005,
+    "cell_pressure": 0.05,
+    "back_pressure": 0.05,
+    "pore_pressure": 0.05,
+    "volume": 1.0,
+    "cell_volume": 2.0,
+    "radial": 0.0005,
+}
+"""The standard deviation of one reading, in N, mm, kPa and mm³."""
+_LOAD_DRIFT = 1.5  # N since the load cell was calibrated
+
+
+def transducer(machine: Machine, role: str, signal: Callable[[float], float], seed: int) -> Signal:
+    """A noisy sensor of the Machine's quantity `role`. Each has its own random stream."""
+    sense, gauss = getattr(machine, role), random.Random(f"{seed} {role}").gauss
+    drift, noise = _LOAD_DRIFT if role == "load" else 0.0, NOISE[role]
+    return lambda: signal(sense() + gauss(drift, noise))
+
+
+def solenoid(machine: Machine, open_volts: float = 5.0, closed_volts: float = 0.0) -> Output:
+    def energise(volts: float) -> None:
+        machine.drain_open = abs(volts - open_volts) < abs(volts - closed_volts)
+
+    return energise
+
+
+def pace(controller: Controller) -> PaceEmulator:
+    return PaceEmulator(lambda: controller.pressure, controller.set, full_scale=controller.supply)
+
+
+def screw_jack(machine: Machine, travel_per_turn: float) -> SclEmulator:
+    drive = SclEmulator()
+    machine.drive = lambda seconds: travel_per_turn * drive.advance(seconds)
+    return drive
+
+
+@dataclass
+class Motor:
+    """A motor with a reversing clutch. Like a real one, it runs a little slower than its plate."""
+
+    speed_for_volts: Callable[[float], float]
+    running: bool = False
+    unloading: bool = False
+    volts: float = 0.0
+
+    def __call__(self, seconds: float) -> float:
+        speed = 0.96 * self.speed_for_volts(self.volts) if self.running else 0.0
+        return seconds * (-speed if self.unloading else speed)
+
+    def switch(self, name: str, on: float = 5.0, off: float = 0.0) -> Output:
+        return lambda volts: setattr(self, name, abs(volts - on) < abs(volts - off))
+
+    def set_volts(self, volts: float) -> None:
+        self.volts = volts
+
+
+def _linear(
+    machine: Machine, seed: int, table: dict[int, tuple[str, float, float]]
+) -> dict[int, Signal]:
+    def line(gain: float, offset: float) -> Callable[[float], float]:
+        return lambda value: offset + gain * value
+
+    return {
+        channel: transducer(machine, role, line(gain, offset), seed)
+        for channel, (role, gain, offset) in table.items()
+    }
+
+
+def bench(machine: Machine, seed: int) -> dict[str, Emulator]:
+    """A scanner, two PACE controllers, a stepper on a screw jack, and a solenoid valve."""
+    volts = {
+        101: ("load", 10 / 25_000, 0.012),
+        102: ("displacement", 10 / 50, -4.0),
+        103: ("cell_pressure", 10 / 3500, 0.0),
+        104: ("back_pressure", 10 / 3500, 0.0),
+        105: ("pore_pressure", 10 / 3500, 0.0),
+        106: ("volume", 10 / 200_000, 0.0),
+        107: ("cell_volume", 10 / 200_000, 0.0),
+        108: ("radial", 1 / 2.5, 0.0),
+    }
+    return {
+        "scanner": KeysightEmulator(_linear(machine, seed, volts), {204: solenoid(machine)}),
+        "cell": pace(machine.cell),
+        "back": pace(machine.back),
+        "drive": screw_jack(machine, travel_per_turn=0.05),
+    }
+
+
+def board(machine: Machine, seed: int) -> dict[str, Emulator]:
+    """Everything on one DigitShow board. Its regulators are a little off their nominal scale."""
+    signals = {
+        0: ("load", 2 / 5000, 0.03),
+        1: ("displacement", 5 / 50, -1.0),
+        2: ("cell_pressure", 2 / 1000, 0.0),
+        3: ("back_pressure", 2 / 1000, 0.0),
+        4: ("pore_pressure", 2 / 1000, 0.0),
+        8: ("volume", 1 / 20_000, 2.5),
+        9: ("radial", 1 / 2.5, 4.0),
+    }
+    machine.drive = motor = Motor(lambda volts: volts / 60)
+    outputs = {
+        0: motor.switch("running"),
+        1: motor.switch("unloading"),
+        2: motor.set_volts,
+        3: lambda volts: machine.cell.set(100.4 * volts - 0.6),
+        4: lambda volts: machine.back.set(99.7 * volts + 0.4),
+        5: solenoid(machine),
+    }
+    return {"board": BoardEmulator(_linear(machine, seed, signals), outputs)}
+
+
+RIGS = {"bench": bench, "board": board}
