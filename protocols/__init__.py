@@ -1,0 +1,58 @@
+"""What a script needs. These names are public; the modules behind them are not."""
+
+from calibration.units import (
+    Duration,
+    Force,
+    Length,
+    Speed,
+    Strain,
+    StrainRate,
+    Stress,
+    StressRate,
+    amount,
+)
+from protocols.core import Protocol, Result
+from protocols.ends import After, PeakDrop, Reaches, SteadyState
+from protocols.schedules import Every, EveryStrain, LogTime, RootTime
+from protocols.stages.consolidate import Consolidate, ConsolidateAnisotropically
+from protocols.stages.holds import Creep, LeakCheck, Prompt, Ramp, Wait
+from protocols.stages.k0 import K0
+from protocols.stages.ram import Dock, Unload
+from protocols.stages.saturate import Saturate
+from protocols.stages.shear import Shear, StressPath, UnloadReload
+
+__all__ = [
+    "K0",
+    "After",
+    "Consolidate",
+    "ConsolidateAnisotropically",
+    "Creep",
+    "Dock",
+    "Duration",
+    "Every",
+    "EveryStrain",
+    "Force",
+    "LeakCheck",
+    "Length",
+    "LogTime",
+    "PeakDrop",
+    "Prompt",
+    "Protocol",
+    "Ramp",
+    "Reaches",
+    "Result",
+    "RootTime",
+    "Saturate",
+    "Shear",
+    "Speed",
+    "SteadyState",
+    "Strain",
+    "StrainRate",
+    "Stress",
+    "StressPath",
+    "StressRate",
+    "Unload",
+    "UnloadReload",
+    "Wait",
+    "amount",
+]

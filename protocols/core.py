@@ -1,0 +1,120 @@
+"""What passes between a protocol and the engine: state in, commands out."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple, TypeAlias
+
+import pydantic
+
+from calibration.reduction import MarkKind, Reading
+from protocols.outlook import Capabilities, Outlook
+from protocols.schedules import Schedule
+
+CHECKED = pydantic.ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class AlarmError(Exception):
+    """The rig must be held until a person has looked. The step goes on when they resume."""
+
+
+@dataclass
+class Command:
+    """What the protocol wants. Pressures are as the transducers should read them."""
+
+    cell_pressure: float
+    back_pressure: float
+    drain_open: bool = True
+    frame_speed: float = 0.0  # mm/s, loading positive; zeroed before every tick
+
+
+class K0Tuning(NamedTuple):
+    """What probing the specimen found. Later K0 stages use it again."""
+
+    stiffness: float  # kPa of cell pressure per unit radial strain, over a few seconds
+    stress: float  # the p′ at which that was so
+    lag: float  # s, of the pressure controller
+    noise: float  # of one reading of radial strain
+    excess_offset: float
+
+
+@dataclass
+class Run:
+    """The test as a stage sees it."""
+
+    rig: Capabilities
+    now: Reading
+    command: Command
+    docked: bool = False
+    t100: float | None = None  # from the last consolidation
+    still: int = 0  # readings since anything was last commanded to change
+    loading: str = ""  # "shear" or "k0": a stage of the same kind goes on from the same strains
+    k0_tuning: K0Tuning | None = None
+
+
+class Step:
+    """One thing that takes time. It is a dataclass of plain values, so it can be saved."""
+
+    def tick(self, run: Run) -> bool:
+        """Act on `run.now` by changing `run.command`. True when finished."""
+        raise NotImplementedError
+
+    def progress(self, run: Run) -> float | None:
+        return None
+
+
+class Zero(NamedTuple):
+    """Count differently from the mean of the last `readings`; by default, those taken at rest."""
+
+    kind: MarkKind
+    readings: int | None = None
+
+
+class Say(NamedTuple):
+    text: str
+    kind: str = "note"
+    data: dict[str, float] | None = None
+
+
+class Ask(NamedTuple):
+    """Wait, with the frame stopped, until the operator resumes."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a stage hands back to its script. Figures that it did not measure are None."""
+
+    duration: float
+    end: Reading
+    b: float | None = None
+    t50: float | None = None
+    t100: float | None = None
+    peak_q: float | None = None
+    skempton_a: float | None = None
+    k0: float | None = None
+    max_radial_strain: float | None = None
+    leak_rate: float | None = None
+
+
+Figures: TypeAlias = dict[str, float]
+Steps: TypeAlias = Generator[Step | Zero | Say | Ask, None, Figures | None]
+
+
+@pydantic.dataclasses.dataclass(frozen=True, config=CHECKED)
+class Stage:
+    NAME: ClassVar[str]
+    log: pydantic.InstanceOf[Schedule] | None = field(default=None, kw_only=True)
+
+    def name(self, run: Run) -> str:
+        return self.NAME
+
+    def foresee(self, outlook: Outlook) -> Figures | None:
+        """Before the test: move `outlook` to this stage's end, or refuse. Figures are nominal."""
+        return None
+
+    def steps(self, run: Run) -> Steps:
+        raise NotImplementedError
+
+
+Protocol: TypeAlias = Generator[Stage, Result, None]

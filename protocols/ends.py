@@ -1,0 +1,137 @@
+"""Conditions that end a stage. Combine them with |, and the first that is met ends it."""
+
+import difflib
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+from pydantic import PlainValidator
+
+from calibration.reduction import UNITS, Reading
+from calibration.units import Unit, UnitError
+
+
+class End:
+    """A stage works on its own copy, so that one condition can serve many stages."""
+
+    def met(self, now: Reading, elapsed: float) -> bool:
+        raise NotImplementedError
+
+    def parts(self) -> list["End"]:
+        return [self]
+
+    def __or__(self, other: object) -> "End":
+        return AnyOf([*self.parts(), *as_end(other).parts()])
+
+    __ror__ = __or__
+
+
+def _positive(unit: str, value: object) -> float:
+    if (number := float(Unit(unit).accept(value))) <= 0:
+        raise UnitError("give a value above zero")
+    return number
+
+
+@dataclass
+class AnyOf(End):
+    ends: list[End]
+
+    def met(self, now: Reading, elapsed: float) -> bool:
+        return any(end.met(now, elapsed) for end in self.ends)
+
+    def parts(self) -> list[End]:
+        return self.ends
+
+
+@dataclass
+class Strained(End):
+    """The axial strain has reached this size, in compression or in extension."""
+
+    strain: float
+
+    def met(self, now: Reading, elapsed: float) -> bool:
+        return bool(abs(now.axial_strain) >= self.strain)
+
+
+@dataclass
+class Reaches(End):
+    """A channel reaches a value, from whichever side it started on."""
+
+    channel: str
+    value: Any
+    _side: float = field(default=0.0, init=False)
+
+    def __post_init__(self) -> None:
+        if self.channel not in UNITS:
+            close = difflib.get_close_matches(str(self.channel), UNITS, n=1)
+            hint = f'did you mean "{close[0]}"?' if close else f"choose from {', '.join(UNITS)}"
+            raise ValueError(f'there is no channel "{self.channel}"; {hint}')
+        self.value = float(Unit(UNITS[self.channel]).accept(self.value))
+
+    def met(self, now: Reading, elapsed: float) -> bool:
+        short = self.value - getattr(now, self.channel)
+        self._side = self._side or short
+        return bool(short * self._side <= 0)
+
+
+@dataclass
+class After(End):
+    duration: Any
+
+    def __post_init__(self) -> None:
+        self.duration = _positive("s", self.duration)
+
+    def met(self, now: Reading, elapsed: float) -> bool:
+        return bool(elapsed >= self.duration)
+
+
+@dataclass
+class PeakDrop(End):
+    """|q| has fallen by this share of its peak."""
+
+    drop: Any = 0.2
+    _peak: float = field(default=0.0, init=False)
+
+    def __post_init__(self) -> None:
+        self.drop = _positive("ratio", self.drop)
+        if self.drop >= 1:
+            raise UnitError('give a drop below 100 %, such as "20 %"')
+
+    def met(self, now: Reading, elapsed: float) -> bool:
+        if abs(now.axial_strain) < 0.001:
+            return False  # noise and seating are no peak
+        self._peak = max(self._peak, abs(now.q))
+        return bool(abs(now.q) < (1 - self.drop) * self._peak)
+
+
+@dataclass
+class SteadyState(End):
+    """Over `strain`, q and p′ have changed by less than `tolerance`, and the volume hardly at all.
+
+    The volume is what tells a steady state from the top of a peak, where q is level too.
+    """
+
+    strain: Any = 0.02
+    tolerance: Any = 0.01
+    _from: tuple[float, float, float, float] | None = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        self.strain = _positive("ratio", self.strain)
+        self.tolerance = _positive("ratio", self.tolerance)
+
+    def met(self, now: Reading, elapsed: float) -> bool:
+        here = (now.axial_strain, now.q, now.p_eff, now.volumetric_strain)
+        self._from = self._from or here
+        axial, q, p, volume = (abs(a - b) for a, b in zip(here, self._from, strict=True))
+        if axial < self.strain:
+            return False
+        self._from = here
+        level = q < self.tolerance * abs(now.q) and p < self.tolerance * now.p_eff
+        return bool(level and volume < 2 * self.tolerance * axial)
+
+
+def as_end(value: object) -> End:
+    """A plain strain stands for "until that axial strain"."""
+    return value if isinstance(value, End) else Strained(_positive("ratio", value))
+
+
+Until = Annotated[End | float, PlainValidator(as_end)]

@@ -1,0 +1,1 @@
+"""The built-in protocols. Each is an ordinary script, and a pattern for one of your own."""

@@ -1,0 +1,101 @@
+"""Takes a script through its stages and steps, one reading at a time."""
+
+from collections.abc import Generator, Iterator
+from typing import NamedTuple
+
+from calibration.reduction import Reading
+from protocols.core import Ask, Figures, Protocol, Result, Run, Say, Stage, Step, Zero
+from protocols.outlook import Capabilities, Outlook, ProtocolError
+
+_MOST_READINGS_AT_REST = 40
+_MOST_STAGES_FORESEEN = 2000  # a script may loop until a result that only the real test gives
+
+
+class Began(NamedTuple):
+    name: str
+
+
+class Ended(NamedTuple):
+    name: str
+    figures: Figures
+
+
+Happening = Began | Ended | Zero | Say | Ask
+
+
+def _next_stage(script: Protocol, result: Result | None) -> Stage | None:
+    try:
+        stage = script.send(result) if result else next(script)
+    except StopIteration:
+        return None
+    if not isinstance(stage, Stage):
+        script.throw(ProtocolError(f"yields {stage!r}; yield a stage, such as Dock()"))
+    return stage
+
+
+def foresee(script: Protocol, rig: Capabilities) -> None:
+    """Walk through the script with nominal results. Its errors are raised at the script's line."""
+    outlook, result = Outlook(rig), None
+    for count in range(_MOST_STAGES_FORESEEN):
+        if (stage := _next_stage(script, result)) is None:
+            if not count:
+                raise ProtocolError("yields no stage; yield one, such as Dock()")
+            return
+        try:
+            figures = stage.foresee(outlook)
+        except ProtocolError as error:
+            script.throw(ProtocolError(f"{type(stage).__name__}: {error}"))
+            raise
+        result = Result(60.0, outlook.reading(), **figures or {})
+
+
+class Sequencer:
+    def __init__(self, script: Protocol, run: Run) -> None:
+        self.run = run
+        self.stage: Stage | None = None
+        self.elapsed = 0.0  # in this stage, not counting holds
+        self.finished = False
+        self._step: Step | None = None
+        self._flow = self._walk(script)
+
+    @property
+    def progress(self) -> float | None:
+        return self._step.progress(self.run) if self._step else None
+
+    def tick(self, reading: Reading) -> Iterator[Happening]:
+        """Decide on `run.command`, and tell what happened on the way."""
+        run, command = self.run, self.run.command
+        run.now, run.still = reading, run.still + 1
+        self.elapsed += run.rig.period
+        before = (command.cell_pressure, command.back_pressure, command.drain_open, 0.0)
+        command.frame_speed = 0.0
+        if self._step is None or self._step.tick(run):
+            self._step = None
+            yield from self._advance()
+        after = (command.cell_pressure, command.back_pressure, command.drain_open)
+        if (*after, command.frame_speed) != before:
+            run.still = 0
+
+    def _advance(self) -> Iterator[Happening]:
+        for item in self._flow:
+            if isinstance(item, Step):
+                self._step = item
+                return
+            if isinstance(item, Zero) and item.readings is None:
+                # Only the later half: pressures arrive some time after their command.
+                item = Zero(item.kind, min(max(self.run.still // 2, 1), _MOST_READINGS_AT_REST))
+            yield item
+            if isinstance(item, Zero | Ask):
+                return  # the reading in hand is out of date
+        self.finished = True
+
+    def _walk(self, script: Protocol) -> Generator[Happening | Step, None, None]:
+        result = None
+        while stage := _next_stage(script, result):
+            self.stage, self.elapsed = stage, 0.0
+            name = stage.name(self.run)
+            yield Began(name)
+            found = yield from stage.steps(self.run)
+            figures = {key: float(value) for key, value in (found or {}).items()}
+            yield Ended(name, figures)
+            result = Result(self.elapsed, self.run.now, **figures)

@@ -1,0 +1,158 @@
+"""Isotropic and anisotropic consolidation."""
+
+import dataclasses
+import math
+from dataclasses import field
+from typing import Annotated
+
+from pydantic.dataclasses import dataclass
+
+from calibration.consolidation import T50_PER_T100, root_time_t100
+from calibration.model import NOT_NEGATIVE, POSITIVE, between
+from calibration.units import Duration, Strain, Stress, StressRate, VolumeRate, show
+from protocols.controllers import drainage_allowance, hold_deviator
+from protocols.core import CHECKED, Figures, Run, Say, Stage, Step, Steps
+from protocols.outlook import Outlook, ProtocolError
+from protocols.steps import MovePressures, Settle, Trend
+
+
+@dataclasses.dataclass
+class _Drain(Step):
+    """Wait for the pore pressure to dissipate and the volume to stop changing."""
+
+    trend: Trend
+    excess_left: float
+    volume_left: float  # mm³ in one block of the trend
+    min_time: float
+    q: float | None = None
+    elapsed: float = 0.0
+    times: list[float] = field(default_factory=list)
+    volumes: list[float] = field(default_factory=list)
+
+    def tick(self, run: Run) -> bool:
+        now = run.now
+        if self.q is not None:
+            hold_deviator(run, self.q)
+        if not self.times or math.sqrt(self.elapsed) >= math.sqrt(self.times[-1]) + 0.25:
+            self.times.append(self.elapsed)
+            self.volumes.append(now.volume_change)
+        self.elapsed += run.rig.period
+        if not self.trend.add(run.rig.period, now.excess_pore_pressure, now.volume_change):
+            return False
+        # A transducer's offset never dissipates, so a small excess that has stopped falling passes.
+        excess, falling = abs(self.trend.means[0]), self.trend.changes[0] > 0.05
+        dissipated = excess <= self.excess_left or (excess <= 2 and not falling)
+        steady = self.trend.changes[1] <= self.volume_left
+        return dissipated and steady and self.elapsed >= self.min_time
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class _Consolidation(Stage):
+    NAME = "consolidate"
+    degree: Annotated[Strain, between(0, 1, "ratio")] = 0.95
+    volume_rate: Annotated[VolumeRate, POSITIVE] = 0.001 / 3600
+    min_time: Annotated[Duration, NOT_NEGATIVE] = 0.0
+    pressure_rate: Annotated[StressRate, POSITIVE] = 100 / 60
+    settle_time: Annotated[Duration, POSITIVE] = 60.0
+
+    def _drain(self, run: Run, increment: float, q: float | None = None) -> _Drain:
+        block = max(self.settle_time, run.rig.period)
+        volume = self.volume_rate * run.rig.specimen.volume * block
+        return _Drain(Trend(block), (1 - self.degree) * abs(increment), volume, self.min_time, q)
+
+    def _ended(self, drain: _Drain) -> Say:
+        return Say(
+            f"Consolidated after {show(round(drain.elapsed), 's')}: at least "
+            f"{100 * self.degree:g} % of the pore pressure dissipated, and the volume changing by "
+            f"under {360_000 * self.volume_rate:g} % an hour."
+        )
+
+
+@dataclass(frozen=True, config=CHECKED)
+class Consolidate(_Consolidation):
+    """Raise the cell pressure with the drain shut, then open it and time the drainage."""
+
+    effective_stress: Annotated[Stress, POSITIVE] = 100.0
+
+    def foresee(self, outlook: Outlook) -> Figures:
+        if outlook.docked:
+            raise ProtocolError("needs the ram clear; put Unload() before it")
+        stress = self.effective_stress
+        outlook.pressures(
+            stress, outlook.back_pressure, f"an effective_stress of {show(stress, 'kPa')}"
+        )
+        return {"t50": 60.0, "t100": 240.0}
+
+    def steps(self, run: Run) -> Steps:
+        command, dry = run.command, run.rig.specimen.dry
+        increment = self.effective_stress - run.now.sigma_r_eff
+        back = command.back_pressure
+        command.drain_open = dry
+        yield MovePressures(back + self.effective_stress, back, self.pressure_rate)
+        yield Settle(self.settle_time)
+        command.drain_open = True
+        yield (drain := self._drain(run, increment))
+        yield self._ended(drain)
+        if dry:
+            return None
+        if abs(increment) < 5:
+            return None  # too little drainage to time
+        run.t100 = root_time_t100(drain.times, drain.volumes)
+        return {"t50": T50_PER_T100 * run.t100, "t100": run.t100}
+
+
+@dataclasses.dataclass
+class _FollowLine(Step):
+    """Move σ′r and q along a straight line, no faster than the frame and the drainage allow."""
+
+    radial: tuple[float, float]
+    q: tuple[float, float]
+    rate: float
+    excess_offset: float
+    share: float = 0.0
+
+    def tick(self, run: Run) -> bool:
+        now, command = run.now, run.command
+        radial, q = (a + self.share * (b - a) for a, b in (self.radial, self.q))
+        command.cell_pressure = command.back_pressure + radial
+        hold_deviator(run, q)
+        astray = max(abs(now.q - q), abs(now.cell_pressure - command.cell_pressure))
+        if astray < 2 + 0.03 * max(radial, abs(q)):
+            length = max(abs(self.radial[1] - self.radial[0]), abs(self.q[1] - self.q[0]), 1e-6)
+            pace = drainage_allowance(run, 0.1, self.excess_offset)
+            if self.share >= 1:
+                return True
+            self.share = min(self.share + pace * self.rate * run.rig.period / length, 1.0)
+        return False
+
+    def progress(self, run: Run) -> float:
+        return self.share
+
+
+@dataclass(frozen=True, config=CHECKED)
+class ConsolidateAnisotropically(_Consolidation):
+    """Go, drained, in a straight line to the given effective stresses, and hold them."""
+
+    axial_stress: Annotated[Stress, POSITIVE]
+    radial_stress: Annotated[Stress, POSITIVE]
+
+    def foresee(self, outlook: Outlook) -> None:
+        outlook.need_contact()
+        if not 1 / 3 <= self.axial_stress / self.radial_stress <= 3.5:
+            raise ProtocolError(
+                "these stresses would fail most soils; keep axial_stress within 1/3 to 3.5 "
+                "times radial_stress"
+            )
+        outlook.pressures(self.radial_stress, outlook.back_pressure, "radial_stress")
+        outlook.deviator(self.axial_stress - self.radial_stress, "axial_stress")
+        outlook.shear_strain = None
+
+    def steps(self, run: Run) -> Steps:
+        command, now = run.command, run.now
+        command.drain_open, run.loading = True, ""
+        q = self.axial_stress - self.radial_stress
+        radial = (command.cell_pressure - command.back_pressure, self.radial_stress)
+        yield _FollowLine(radial, (now.q, q), self.pressure_rate, now.excess_pore_pressure)
+        yield (drain := self._drain(run, self.axial_stress - now.sigma_a_eff, q))
+        yield self._ended(drain)
+        return None

@@ -1,0 +1,135 @@
+"""Stages that ramp a pressure, hold, or wait."""
+
+import copy
+import dataclasses
+from dataclasses import field
+from typing import Annotated
+
+from pydantic.dataclasses import dataclass
+
+from calibration.model import NOT_NEGATIVE, POSITIVE
+from calibration.units import Duration, Stress, StressRate, VolumeRate
+from protocols.controllers import hold_deviator
+from protocols.core import CHECKED, Ask, Figures, Run, Say, Stage, Step, Steps
+from protocols.ends import After, End, Until, as_end
+from protocols.outlook import Outlook, ProtocolError
+from protocols.steps import MovePressures, Pause, Trend
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class Ramp(Stage):
+    """Ramp the cell pressure, the back pressure or both. What is left out stays."""
+
+    NAME = "ramp"
+    cell_pressure: Annotated[Stress, NOT_NEGATIVE] | None = None
+    back_pressure: Annotated[Stress, NOT_NEGATIVE] | None = None
+    rate: Annotated[StressRate, POSITIVE] = 100 / 60
+    drained: bool = True
+
+    def _targets(self, cell: float, back: float) -> tuple[float, float]:
+        return (
+            cell if self.cell_pressure is None else self.cell_pressure,
+            back if self.back_pressure is None else self.back_pressure,
+        )
+
+    def foresee(self, outlook: Outlook) -> None:
+        before = outlook.back_pressure
+        cell, back = self._targets(outlook.effective_stress + before, before)
+        if back and outlook.rig.specimen.dry:
+            raise ProtocolError("a dry specimen takes no back_pressure; leave it out")
+        if back > cell:
+            raise ProtocolError("back_pressure above cell_pressure would burst the membrane")
+        outlook.pressures(cell - back, back, "cell_pressure")
+
+    def steps(self, run: Run) -> Steps:
+        command = run.command
+        command.drain_open = self.drained
+        yield MovePressures(*self._targets(command.cell_pressure, command.back_pressure), self.rate)
+        return None
+
+
+@dataclass(frozen=True, config=CHECKED)
+class Wait(Stage):
+    """Log, and change nothing."""
+
+    NAME = "wait"
+    duration: Annotated[Duration, POSITIVE]
+
+    def steps(self, run: Run) -> Steps:
+        yield Pause(self.duration)
+        return None
+
+
+@dataclasses.dataclass
+class _HoldStress(Step):
+    q: float
+    until: End
+    elapsed: float = 0.0
+
+    def tick(self, run: Run) -> bool:
+        if self.until.met(run.now, self.elapsed):
+            return True
+        self.elapsed += run.rig.period
+        hold_deviator(run, self.q)
+        return False
+
+
+@dataclass(frozen=True, config=CHECKED)
+class Creep(Stage):
+    """Keep q and the pressures as they are. `until` ends it early, should the specimen fail."""
+
+    NAME = "creep"
+    duration: Annotated[Duration, POSITIVE]
+    until: Until = field(default=0.2, kw_only=True)
+
+    def foresee(self, outlook: Outlook) -> None:
+        outlook.need_contact()
+
+    def steps(self, run: Run) -> Steps:
+        yield _HoldStress(run.now.q, After(self.duration) | copy.deepcopy(as_end(self.until)))
+        return None
+
+
+@dataclasses.dataclass
+class _WatchVolume(Step):
+    trend: Trend
+
+    def tick(self, run: Run) -> bool:
+        return self.trend.add(run.rig.period, run.now.volume_change)
+
+
+@dataclass(frozen=True, config=CHECKED)
+class LeakCheck(Stage):
+    """With the drain open and all at rest, flow faster than `limit` is taken for a leak."""
+
+    NAME = "leak-check"
+    duration: Annotated[Duration, POSITIVE] = 600.0
+    limit: Annotated[VolumeRate, POSITIVE] = 0.001 / 3600
+
+    def foresee(self, outlook: Outlook) -> Figures:
+        outlook.need_volume_gauge("for a leak check")
+        return {"leak_rate": 0.0}
+
+    def steps(self, run: Run) -> Steps:
+        run.command.drain_open = True
+        yield (watch := _WatchVolume(Trend(self.duration / 2)))
+        rate = watch.trend.changes[0] / watch.trend.block / run.rig.specimen.volume
+        flow = f"The volume is changing by {360_000 * rate:.2g} % an hour"
+        if rate <= self.limit:
+            yield Say(f"{flow}: no leak.")
+        else:
+            yield Say(f"{flow}: a leak, or unfinished consolidation.", "warning")
+            yield Ask(f"{flow}. Look for a leak, then resume or stop.")
+        return {"leak_rate": rate}
+
+
+@dataclass(frozen=True, config=CHECKED)
+class Prompt(Stage):
+    """Show `text`, and wait until the operator resumes."""
+
+    NAME = "prompt"
+    text: str
+
+    def steps(self, run: Run) -> Steps:
+        yield Ask(self.text)
+        return None

@@ -1,0 +1,93 @@
+"""Loading, unloading and reloading at zero lateral strain."""
+
+from dataclasses import field
+from typing import Annotated, Literal
+
+from pydantic.dataclasses import dataclass
+
+from calibration.model import POSITIVE, between
+from calibration.units import Strain, StrainRate, Stress, StressRate, show
+from protocols.core import CHECKED, Figures, Run, Say, Stage, Steps, Zero
+from protocols.k0_control import K0Loop
+from protocols.k0_probe import Feedback, Probe
+from protocols.outlook import Capabilities, Outlook, ProtocolError
+from protocols.steps import Pause
+
+
+@dataclass(frozen=True, config=CHECKED)
+class K0(Stage):
+    """Go to `axial_stress`, up or down. The frame leads, or the cell if `pressure_rate` is given."""
+
+    axial_stress: Annotated[Stress, POSITIVE]
+    strain_rate: Annotated[StrainRate, POSITIVE] = 0.0005 / 60
+    feedback: Literal["auto", "radial", "volume"] = field(default="auto", kw_only=True)
+    pressure_rate: Annotated[StressRate, POSITIVE] | None = field(default=None, kw_only=True)
+    tolerance: Annotated[Strain, between(1e-5, 2e-3, "ratio")] = field(default=5e-5, kw_only=True)
+    max_excess_pore_pressure: Annotated[Strain, between(0.001, 0.5, "ratio")] = field(
+        default=0.05, kw_only=True
+    )
+
+    def name(self, run: Run) -> str:
+        if self.axial_stress < run.now.sigma_a_eff:
+            return "k0-unload"
+        return "k0-reload" if run.loading == "k0-unload" else "k0"
+
+    def _gauge(self, rig: Capabilities) -> Feedback:
+        if self.feedback == "auto":
+            return "radial" if "sensors.radial" in rig.parts else "volume"
+        return self.feedback
+
+    def foresee(self, outlook: Outlook) -> Figures:
+        outlook.need_contact()
+        if self._gauge(outlook.rig) == "radial":
+            outlook.need("sensors.radial", "for feedback=radial")
+        else:
+            outlook.need_volume_gauge("for feedback=volume")
+        if not self.pressure_rate:
+            outlook.rate(self.strain_rate)
+        target = f"an axial_stress of {show(self.axial_stress, 'kPa')}"
+        if self.axial_stress <= outlook.effective_stress and not outlook.q:
+            raise ProtocolError(
+                f"{target} is no more than the stress that it starts from; raise it"
+            )
+        # Refuse only what no soil could do: K0 is seldom under 0.35 or over 0.75.
+        outlook.pressures(0.35 * self.axial_stress, outlook.back_pressure, target)
+        outlook.deviator(0.25 * self.axial_stress, target)
+        outlook.effective_stress = outlook.q = self.axial_stress / 2
+        outlook.shear_strain = None
+        return {"k0": 0.5, "max_radial_strain": 0.0}
+
+    def steps(self, run: Run) -> Steps:
+        name, feedback = self.name(run), self._gauge(run.rig)
+        run.command.drain_open = True
+        if not run.loading.startswith("k0"):
+            yield Pause(60 * run.rig.period)  # for a zero that is well averaged
+            yield Zero("strain_zero")
+            yield Probe(feedback, run.command.cell_pressure)
+        run.loading = name
+        assert run.k0_tuning
+        height = run.now.height / (1 - run.now.axial_strain)
+        loop = K0Loop(
+            run.k0_tuning,
+            feedback,
+            self.axial_stress,
+            direction=-1 if name == "k0-unload" else 1,
+            rate=self.pressure_rate or run.rig.speed(self.strain_rate, height) / height,
+            cell_leads=bool(self.pressure_rate),
+            tolerance=self.tolerance,
+            excess_share=self.max_excess_pore_pressure,
+            first_stress=run.now.sigma_a_eff,
+        )
+        yield loop
+        now = run.now
+        if loop.stopped_short:
+            yield Say(
+                f"Unloading ended at σ′a = {now.sigma_a_eff:.0f} kPa, where q came to zero.",
+                "warning",
+            )
+        k0 = now.sigma_r_eff / now.sigma_a_eff
+        yield Say(
+            f"K0 = {k0:.3f} at σ′a = {now.sigma_a_eff:.0f} kPa. By {feedback} feedback, the "
+            f"radial strain stayed within ±{100 * loop.worst_strain:.4f} %."
+        )
+        return {"k0": k0, "max_radial_strain": loop.worst_strain}

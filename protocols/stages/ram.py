@@ -1,0 +1,159 @@
+"""Bringing the ram onto the specimen, and taking it off again."""
+
+import dataclasses
+from typing import Annotated
+
+from pydantic.dataclasses import dataclass
+
+from calibration.model import POSITIVE
+from calibration.units import Force, Length, Speed
+from protocols.core import CHECKED, AlarmError, Run, Say, Stage, Step, Steps, Zero
+from protocols.outlook import Outlook
+from protocols.steps import MovePressures, Pause
+
+_STRIDE = 0.04  # mm: enough to turn seal friction round, and to feel even a soft specimen
+_STRAIN_PER_READING = 4e-5  # how far the ram can run into the specimen before it is noticed
+
+
+@dataclasses.dataclass
+class _Travel(Step):
+    """Move by a distance on the LVDT, and take the mean load on the way."""
+
+    distance: float
+    speed: float
+    readings: int = 0
+    load: float = 0.0
+    _start: float | None = None
+
+    def tick(self, run: Run) -> bool:
+        self._start = run.now.displacement if self._start is None else self._start
+        self.readings += 1
+        self.load += (run.now.load - self.load) / self.readings
+        if (run.now.displacement - self._start) / self.distance >= 1:
+            return True
+        run.command.frame_speed = self.speed if self.distance > 0 else -self.speed
+        return False
+
+
+@dataclasses.dataclass
+class _Approach(Step):
+    load: float
+    speed: float
+    reach: float
+    give_up_at: float
+
+    def tick(self, run: Run) -> bool:
+        if run.now.load >= self.load:
+            return True
+        if run.now.displacement > self.give_up_at:
+            self.give_up_at += self.reach
+            raise AlarmError(
+                f"The ram has moved {self.reach:g} mm without meeting the specimen. Check the "
+                "load cell and its sign; resume to search as far again."
+            )
+        run.command.frame_speed = self.speed
+        return False
+
+
+@dataclass(frozen=True, config=CHECKED)
+class Dock(Stage):
+    """Zero the load with the ram running free, then advance until it feels `force`."""
+
+    NAME = "dock"
+    force: Annotated[Force, POSITIVE] | None = None
+    reach: Annotated[Length, POSITIVE] = 10.0
+
+    def foresee(self, outlook: Outlook) -> None:
+        if self.force:
+            outlook.within("load", self.force, "N", "force")
+        outlook.docked = True
+
+    def steps(self, run: Run) -> Steps:
+        if run.docked:
+            return None
+        now = run.now
+        # 2 % of the confinement, but clear of a load cell's noise and resolution.
+        force = self.force or max(0.02 * now.sigma_r_eff * now.area / 1000, 2.0)
+        speed = min(_STRAIN_PER_READING * now.height / run.rig.period, run.rig.most("speed"))
+        # The ram may already be touching, and a zero taken there would be wrong for the whole test.
+        yield _Travel(-_STRIDE, speed)
+        load = float("inf")
+        while True:
+            yield (retreat := _Travel(-_STRIDE, speed))
+            if load - retreat.load < force / 2:
+                break
+            load = retreat.load
+        yield _Travel(_STRIDE / 2, speed)
+        yield (free := _Travel(_STRIDE, speed))
+        yield Zero("load_zero", free.readings)
+        yield _Approach(free.load + force, speed, self.reach, run.now.displacement + self.reach)
+        yield Pause(20 * run.rig.period)
+        yield Zero("contact")
+        run.docked = True
+        yield Say(f"Docked with {run.now.axial_force:.1f} N on the specimen.")
+        return None
+
+
+@dataclasses.dataclass
+class _Relieve(Step):
+    """A fixed cap never lets go, so bring its force to zero from whichever side it is on."""
+
+    speed: float  # signed
+
+    def tick(self, run: Run) -> bool:
+        if run.now.axial_force * self.speed >= 0:
+            return True
+        run.command.frame_speed = self.speed
+        return False
+
+
+@dataclasses.dataclass
+class _BackOff(Step):
+    """Withdraw until the force is gone or, should its zero be wrong, until it stops falling."""
+
+    speed: float
+    _mark: tuple[float, float] | None = None  # displacement and load, one stride ago
+
+    def tick(self, run: Run) -> bool:
+        now = run.now
+        self._mark = self._mark or (now.displacement, now.load)
+        if self._mark[0] - now.displacement >= 5 * _STRIDE:
+            if self._mark[1] - now.load < 1.5:
+                return True
+            self._mark = (now.displacement, now.load)
+        if now.axial_force < 0.5:
+            return True
+        run.command.frame_speed = -self.speed
+        return False
+
+
+@dataclass(frozen=True, config=CHECKED)
+class Unload(Stage):
+    """Take the load off. The pressures stay, unless `release_pressure` lowers them to zero."""
+
+    NAME = "unload"
+    speed: Annotated[Speed, POSITIVE] = 0.5 / 60
+    release_pressure: bool = False
+
+    def foresee(self, outlook: Outlook) -> None:
+        outlook.docked, outlook.q = outlook.docked and outlook.rig.can_pull, 0.0
+        outlook.shear_strain = None
+        if self.release_pressure:
+            outlook.effective_stress = outlook.back_pressure = 0.0
+
+    def steps(self, run: Run) -> Steps:
+        command, speed = run.command, min(self.speed, run.rig.most("speed"))
+        run.loading = ""
+        if run.docked and run.rig.can_pull:
+            yield _Relieve(-speed if run.now.axial_force > 0 else speed)
+        elif run.docked:
+            yield _BackOff(speed)
+            yield Zero("release", 1)
+            run.docked = False
+            yield _Travel(-5 * _STRIDE, speed)
+        if self.release_pressure:
+            command.drain_open = run.rig.specimen.dry  # or it swells, and its water content is lost
+            confinement = max(command.cell_pressure - command.back_pressure, 0.0)
+            yield MovePressures(confinement, 0.0, 100 / 60)
+            yield MovePressures(0.0, 0.0, 100 / 60)
+        return None

@@ -1,0 +1,90 @@
+"""Saturation by back pressure, with a B-check at each level."""
+
+from collections.abc import Generator
+from typing import Annotated
+
+from pydantic.dataclasses import dataclass
+
+from calibration.model import NOT_NEGATIVE, POSITIVE, between
+from calibration.units import Duration, Stress, StressRate
+from protocols.core import CHECKED, Ask, Figures, Run, Say, Stage, Step, Steps, Zero
+from protocols.outlook import Outlook
+from protocols.steps import MovePressures, Settle
+
+
+@dataclass(frozen=True, config=CHECKED)
+class Saturate(Stage):
+    """Raise the back pressure to `back_pressure`, and further only if B falls short."""
+
+    NAME = "saturate"
+    back_pressure: Annotated[Stress, NOT_NEGATIVE] = 300.0
+    target_b: Annotated[float, between(0, 1)] = 0.95
+    effective_stress: Annotated[Stress, POSITIVE] = 10.0
+    consolidation_stress: Annotated[Stress, POSITIVE] = 35.0
+    step: Annotated[Stress, POSITIVE] = 100.0
+    b_step: Annotated[Stress, POSITIVE] = 50.0
+    extra_back_pressure: Annotated[Stress, NOT_NEGATIVE] = 200.0
+    pressure_rate: Annotated[StressRate, POSITIVE] = 100 / 60
+    settle_time: Annotated[Duration, POSITIVE] = 60.0
+
+    @property
+    def _confinement(self) -> float:
+        return min(self.effective_stress, self.consolidation_stress)
+
+    @property
+    def _allowed_rise(self) -> float:
+        """Saturation must not consolidate the specimen more than the test itself will."""
+        return max(min(self.consolidation_stress, 35.0) - self._confinement, 3.0)
+
+    def foresee(self, outlook: Outlook) -> Figures | None:
+        if outlook.rig.specimen.dry or not self.back_pressure:
+            return None
+        outlook.need("sensors.pore_pressure", "for B-checks, unless the specimen is dry")
+        outlook.pressures(self._confinement + self.b_step, self.back_pressure, "the B-check")
+        outlook.effective_stress = self._confinement
+        return {"b": self.target_b}
+
+    def steps(self, run: Run) -> Steps:
+        if run.rig.specimen.dry:
+            yield Say("The specimen is dry, so it is not saturated.")
+            return None
+        if not self.back_pressure:
+            yield Say("The back pressure is zero, so saturation was skipped.", "warning")
+            return None
+        yield Zero("saturating")
+        room = max(self.consolidation_stress, self._confinement + self.b_step)
+        most = min(run.rig.most("cell_pressure") - room, run.rig.most("back_pressure"))
+        ceiling = max(min(self.back_pressure + self.extra_back_pressure, most), self.back_pressure)
+        level = run.command.back_pressure
+        yield MovePressures(level + self._confinement, level, self.pressure_rate)
+        while True:
+            stop = self.back_pressure if level < self.back_pressure else max(ceiling, level)
+            level = min(level + self.step, stop)
+            cell = level + self._confinement
+            yield MovePressures(cell, level, self.pressure_rate, self._allowed_rise)
+            b = yield from self._check_b(run)
+            figures = {"b": b, "back_pressure": level}
+            yield Say(f"B = {b:.3f} at a back pressure of {level:.0f} kPa.", "b_check", figures)
+            if level >= self.back_pressure and (b >= self.target_b or level >= ceiling):
+                break
+        if b < self.target_b:
+            short = f"B reached only {b:.2f} of the target {self.target_b:g} at {level:.0f} kPa."
+            yield Say(short, "warning")
+            yield Ask(f"{short} Resume to go on all the same, or stop the test.")
+        elif level > self.back_pressure:
+            yield Say(f"The back pressure was raised to {level:.0f} kPa to reach B.", "warning")
+        yield Zero("saturated")
+        return {"b": b}
+
+    def _check_b(self, run: Run) -> Generator[Step, None, float]:
+        command, rate = run.command, self.pressure_rate
+        cell, back = command.cell_pressure, command.back_pressure
+        yield (before := Settle(self.settle_time))
+        command.drain_open = False
+        yield MovePressures(cell + self.b_step, back, rate, self._allowed_rise)
+        yield (after := Settle(self.settle_time))
+        yield MovePressures(cell, back, rate)
+        yield Settle(self.settle_time)
+        command.drain_open = True
+        rise = after.cell - before.cell
+        return (after.pore - before.pore) / rise if rise > 1 else 0.0

@@ -1,0 +1,219 @@
+"""Strain-controlled loading: shear, stress paths and unload-reload loops."""
+
+import copy
+import dataclasses
+from collections.abc import Generator
+from dataclasses import field
+from typing import Annotated, Literal
+
+from pydantic.dataclasses import dataclass
+
+from calibration.consolidation import T50_PER_T100, T90_PER_T100
+from calibration.model import NOT_NEGATIVE, POSITIVE, between
+from calibration.reduction import UNITS
+from calibration.units import Strain, StrainRate, Stress, show
+from protocols.controllers import Pacer, clip
+from protocols.core import CHECKED, Figures, Run, Say, Stage, Step, Steps, Zero
+from protocols.ends import After, End, Reaches, Strained, Until, as_end
+from protocols.outlook import Outlook, ProtocolError
+
+Rule = Literal["astm", "bs"]
+_FASTEST_BY_RULE = 0.002 / 60  # the rules are for clay; for sand they give absurd rates
+
+
+def rate_by_rule(
+    rule: Rule, t100: float, *, drained: bool, side_drains: bool, failure_strain: float = 0.04
+) -> float:
+    """The strain rate at which pore pressure has time to dissipate, or to equalise."""
+    if rule == "bs":
+        factors = (16.0, 2.3) if side_drains else (8.5, 2.1)  # for drainage at both ends
+        time_to_failure = max(factors[0 if drained else 1] * t100, 7200.0)
+    elif drained:
+        time_to_failure = (16 if side_drains else 10) * T90_PER_T100 * t100
+    else:
+        time_to_failure = 10 * T50_PER_T100 * t100
+    return failure_strain / max(time_to_failure, failure_strain / _FASTEST_BY_RULE)
+
+
+def _strain_limit(until: End) -> float | None:
+    return min((e.strain for e in until.parts() if isinstance(e, Strained)), default=None)
+
+
+@dataclasses.dataclass
+class _Strain(Step):
+    speed: float
+    until: End
+    pacer: Pacer = field(default_factory=Pacer)
+    elapsed: float = 0.0
+    peak_q: float = 0.0
+    pore_pressure_at_peak: float = 0.0
+
+    def tick(self, run: Run) -> bool:
+        if (run.now.q - self.peak_q) * self.speed > 0:
+            self.peak_q, self.pore_pressure_at_peak = run.now.q, run.now.pore_pressure
+        if self.until.met(run.now, self.elapsed):
+            return True
+        self.elapsed += run.rig.period
+        self.pacer.drive(run, self.speed * self.steer(run))
+        return False
+
+    def steer(self, run: Run) -> float:
+        """Set the pressures, and return the share of the speed that may be used."""
+        return 1.0
+
+    def progress(self, run: Run) -> float | None:
+        limit = _strain_limit(self.until)
+        return abs(run.now.axial_strain) / limit if limit else None
+
+
+@dataclasses.dataclass
+class _StrainAlongPath(_Strain):
+    cell_per_q: float = 0.0
+    start: tuple[float, float] = (0.0, 0.0)  # cell pressure and q
+
+    def steer(self, run: Run) -> float:
+        now, command = run.now, run.command
+        wanted = self.start[0] + self.cell_per_q * (now.q - self.start[1])
+        wanted = max(wanted, command.back_pressure + 1.0)
+        # Part of the way each time: a change of cell pressure itself changes q.
+        share = run.rig.period / (run.rig.period + 2 * max(1.0, abs(self.cell_per_q)))
+        most = 3.0 * run.rig.period
+        command.cell_pressure += clip(share * (wanted - command.cell_pressure), -most, most)
+        astray = abs(wanted - now.cell_pressure) / (1.0 + 0.02 * now.cell_pressure)
+        return clip(2 - 2 * astray, 0.0, 1.0)
+
+
+@dataclass(frozen=True, config=CHECKED)
+class Shear(Stage):
+    """Shear at a constant rate and cell pressure. Without a rate, `rule` gives one from t100."""
+
+    NAME = "shear"
+    strain_rate: Annotated[StrainRate, POSITIVE] | None = None
+    drained: bool = field(default=True, kw_only=True)
+    until: Until = field(default=0.2, kw_only=True)
+    extension: bool = field(default=False, kw_only=True)
+    rule: Rule = field(default="astm", kw_only=True)
+    failure_strain: Annotated[Strain, between(0.001, 0.3, "ratio")] = field(
+        default=0.04, kw_only=True
+    )
+
+    def foresee(self, outlook: Outlook) -> Figures:
+        outlook.need_contact()
+        if not self.drained:
+            if outlook.rig.specimen.dry:
+                raise ProtocolError("a dry specimen cannot be sheared undrained; use a wet one")
+            outlook.need("sensors.pore_pressure", "for undrained shear")
+        if self.strain_rate:
+            outlook.rate(self.strain_rate)
+        side = -1 if self.extension else 1
+        outlook.deviator(side * 1e-9, "")
+        # Any soil is at least this strong when drained, so a smaller load cell cannot do the test.
+        least = (0.4 if self.extension else 0.7) * outlook.effective_stress * self.drained
+        until = as_end(self.until)
+        if all(isinstance(end, Strained) for end in until.parts()):
+            outlook.deviator(side * least, "even a weak soil at this effective_stress")
+        outlook.q = side * max(abs(outlook.q), outlook.effective_stress * 2 / (2 - side))
+        outlook.shear_strain = outlook.shear_strain or 0.0
+        for end in until.parts():
+            self._foresee_end(end, outlook, side)
+        return {"peak_q": outlook.q, "skempton_a": 0.5}
+
+    def _foresee_end(self, end: End, outlook: Outlook, side: int) -> None:
+        if isinstance(end, Strained):
+            outlook.strain(side * end.strain)
+        elif isinstance(end, Reaches) and end.channel == "axial_strain":
+            if end.value * side <= 0:
+                raise ProtocolError("never reaches that axial_strain; check its sign")
+            outlook.strain(end.value)
+        elif isinstance(end, Reaches) and end.channel == "q":
+            outlook.deviator(end.value, f"q = {show(end.value, 'kPa')}")
+        elif isinstance(end, Reaches) and end.channel in outlook.rig.bounds:
+            outlook.within(end.channel, end.value, UNITS[end.channel], "until")
+
+    def _step(self, run: Run, speed: float, until: End) -> _Strain:
+        return _Strain(speed, until)
+
+    def _begin(self, run: Run) -> Generator[Zero | Say, None, float]:
+        """Zero the strains, unless shear is already under way, and return the speed."""
+        run.command.drain_open = self.drained
+        if run.loading != "shear":
+            run.loading = "shear"
+            yield Zero("strain_zero")
+        height = run.now.height / (1 - run.now.axial_strain)
+        rate = self.strain_rate or rate_by_rule(
+            self.rule,
+            run.t100 or 0.0,
+            drained=self.drained,
+            side_drains=bool(run.rig.specimen.filter_strips.coverage),
+            failure_strain=self.failure_strain,
+        )
+        speed = min(run.rig.speed(rate, height), run.rig.most("speed"))
+        text = f"Shearing at {show(float(f'{60 * speed / height:.3g}') / 60, 'ratio/s')}"
+        if not self.strain_rate:
+            text += f", by the {self.rule.upper()} rule" if run.t100 else ", the default for sand"
+        until = as_end(self.until)
+        times = [end.duration for end in until.parts() if isinstance(end, After)]
+        if limit := _strain_limit(until):
+            times.append(max(limit - abs(run.now.axial_strain), 0) * height / speed)
+        figures = {"strain_rate": speed / height}
+        if times:
+            figures["expected_duration"] = min(times)
+            text += f"; it will take up to {_rounded(min(times))}"
+        yield Say(f"{text}.", "shear_rate", figures)
+        return -speed if self.extension else speed
+
+    def steps(self, run: Run) -> Steps:
+        speed = yield from self._begin(run)
+        start = run.now
+        yield (step := self._step(run, speed, copy.deepcopy(as_end(self.until))))
+        figures = {"peak_q": step.peak_q}
+        if not self.drained and step.peak_q != start.q and type(step) is _Strain:
+            rise = step.pore_pressure_at_peak - start.pore_pressure
+            figures["skempton_a"] = rise / (step.peak_q - start.q)
+        return figures
+
+
+def _rounded(seconds: float) -> str:
+    for unit, size in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.0f} s"
+
+
+@dataclass(frozen=True, config=CHECKED)
+class StressPath(Shear):
+    """Shear while the cell pressure keeps the total stress on a line. 0 is constant p."""
+
+    dp_dq: Annotated[float, between(-2, 1.5)] = field(default=0.0, kw_only=True)
+
+    def _step(self, run: Run, speed: float, until: End) -> _Strain:
+        start = (run.command.cell_pressure, run.now.q)
+        return _StrainAlongPath(speed, until, cell_per_q=self.dp_dq - 1 / 3, start=start)
+
+
+@dataclass(frozen=True, config=CHECKED)
+class UnloadReload(Stage):
+    """Unload to `q`, and reload to where it was. The drain stays as it is."""
+
+    NAME = "shear"
+    strain_rate: Annotated[StrainRate, POSITIVE]
+    q: Annotated[Stress, NOT_NEGATIVE]
+
+    def foresee(self, outlook: Outlook) -> None:
+        outlook.need_contact()
+        outlook.rate(self.strain_rate)
+        if outlook.shear_strain is None or outlook.q < 0:
+            raise ProtocolError("needs a Shear in compression before it")
+
+    def steps(self, run: Run) -> Steps:
+        top, strain = run.now.q, run.now.axial_strain
+        speed = run.rig.speed(self.strain_rate, run.now.height / (1 - strain))
+        # The ram cannot pull, and a force of zero could be missed for ever.
+        bottom = max(self.q, 2000 / run.now.area)
+        if top <= bottom:
+            yield Say(f"q is already below {bottom:.0f} kPa, so there was no loop.", "warning")
+            return None
+        yield _Strain(-speed, Reaches("q", bottom))
+        # Past the peak, q never comes back; the strain does.
+        yield _Strain(speed, Reaches("q", top) | Reaches("axial_strain", strain + 0.002))
+        return None

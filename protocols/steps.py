@@ -1,0 +1,86 @@
+"""Steps that several stages share."""
+
+import math
+from dataclasses import dataclass, field
+
+from protocols.core import Run, Step
+
+
+@dataclass
+class Pause(Step):
+    duration: float
+    elapsed: float = 0.0
+
+    def tick(self, run: Run) -> bool:
+        self.elapsed += run.rig.period
+        return self.elapsed >= self.duration
+
+    def progress(self, run: Run) -> float:
+        return self.elapsed / self.duration if self.duration else 1.0
+
+
+@dataclass
+class MovePressures(Step):
+    """Ramp both pressures together, waiting for whichever controller is slower."""
+
+    cell: float
+    back: float
+    rate: float
+    allowed_rise: float = math.inf  # of σ′r; there the ramp waits, or ends if the drain is shut
+    _first_stress: float | None = None
+
+    def tick(self, run: Run) -> bool:
+        now, command = run.now, run.command
+        if self._first_stress is None:
+            self._first_stress = now.sigma_r_eff
+        if now.sigma_r_eff - self._first_stress > self.allowed_rise:
+            return not command.drain_open
+        cell_left, back_left = self.cell - command.cell_pressure, self.back - command.back_pressure
+        difference = command.cell_pressure - command.back_pressure
+        astray = abs(now.cell_pressure - now.back_pressure - difference)
+        if astray > max(2.0, 0.3 * difference) or now.cell_pressure < command.cell_pressure - 25:
+            return False
+        left, step = max(abs(cell_left), abs(back_left)), self.rate * run.rig.period
+        if left <= step:
+            command.cell_pressure, command.back_pressure = self.cell, self.back
+            return True
+        command.cell_pressure += cell_left * step / left
+        command.back_pressure += back_left * step / left
+        return False
+
+
+@dataclass
+class Trend:
+    """Means over successive blocks of time, which show a drift beneath the noise."""
+
+    block: float
+    means: list[float] = field(default_factory=list)
+    changes: list[float] = field(default_factory=list)
+    _sums: list[float] = field(default_factory=list)
+    _count: int = 0
+
+    def add(self, period: float, *values: float) -> bool:
+        """True when a block has just ended and `changes` is new."""
+        before = self._sums or [0.0] * len(values)
+        self._sums = [a + b for a, b in zip(before, values, strict=True)]
+        self._count += 1
+        if self._count * period < self.block:
+            return False
+        means = [total / self._count for total in self._sums]
+        self.changes = [abs(a - b) for a, b in zip(means, self.means, strict=False)]
+        self.means, self._sums, self._count = means, [], 0
+        return bool(self.changes)
+
+
+class Settle(Step):
+    """Wait until the cell and pore pressures are steady. `cell` and `pore` are then their means."""
+
+    def __init__(self, window: float) -> None:
+        self.trend = Trend(window / 2)
+        self.cell = self.pore = math.nan
+
+    def tick(self, run: Run) -> bool:
+        if not self.trend.add(run.rig.period, run.now.cell_pressure, run.now.pore_pressure):
+            return False
+        self.cell, self.pore = self.trend.means
+        return max(self.trend.changes) < 0.5
