@@ -1,9 +1,9 @@
 """Raw signals to a corrected Reading. The same code serves the live loop and replay."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from calibration.corrections import (
     membrane_penetration,
     membrane_stresses,
 )
-from calibration.curves import Array, Value
+from calibration.curves import Value
 from calibration.setup import Setup
 
 MarkKind = Literal[
@@ -95,6 +95,7 @@ class _Size(NamedTuple):
 class Reducer:
     """A set-up and the zeros now in force. Each mark gives a new Reducer."""
 
+    UNITS: ClassVar = UNITS
     setup: Setup
     strain_zero: _Size
     first_strain_zero: _Size | None = None
@@ -230,7 +231,7 @@ class Reducer:
     def _restraint(self, size: _Size) -> tuple[Value, Value, Value]:
         """The membrane's axial and radial stress, and the filter strips' stress."""
         specimen, chosen = self.setup.specimen, self.setup.corrections
-        # Shear after K0 loading zeroes the strains again, but the rubber stays as strained as it was.
+        # Shear after K0 loading zeroes the strains again, but the rubber stays strained.
         zero = self.first_strain_zero or size
         height, _, diameter = self._reference(self.first_strain_zero or self.strain_zero)
         axial, volumetric = (zero.height - size.height) / height, 0.0
@@ -244,28 +245,3 @@ class Reducer:
             chosen.membrane, specimen.membrane, diameter, axial, volumetric
         )
         return on_axial, on_radial, strips
-
-
-def reduce_rows(
-    setup: Setup, marks: Iterable[Mark], raw: Mapping[str, Array], first_row: int = 0
-) -> dict[str, Array]:
-    """Reduce the rows of a test from `first_row` on. `raw` starts at that row."""
-    count = len(raw["load"])
-    values = {name: np.empty(count) for name in Reading._fields}
-    reducer, done = Reducer.of(setup), 0
-
-    def fill(end: int) -> None:
-        # In blocks that fit the processor's cache, so that long tests need no large temporaries.
-        for start in range(done, end, 1 << 15):
-            rows = slice(start, min(start + (1 << 15), end))
-            reading = reducer({name: column[rows] for name, column in raw.items()})
-            for column, value in zip(values.values(), reading, strict=True):
-                column[rows] = value
-
-    with np.errstate(all="ignore"):  # a missing reading is NaN in, NaN out
-        for mark in marks:
-            end = min(max(mark.row - first_row, 0), count)
-            fill(end)
-            reducer, done = reducer.after(mark), end
-        fill(count)
-    return values

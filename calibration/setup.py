@@ -18,6 +18,8 @@ SENSOR_UNITS = {
     "volume": "mm3",
     "cell_volume": "mm3",
     "radial": "mm",
+    "settlement": "mm",
+    "normal_load": "N",
 }
 """Every role a sensor can have. All are positive when the specimen is compressed."""
 
@@ -47,22 +49,20 @@ class FilterStrips(Settings):
     load: Annotated[ForcePerLength, between(0, 2, "N/mm")] = 0.19
 
 
-class Specimen(Settings):
+class Soil(Settings):
+    """What a specimen has, whatever its shape."""
+
     name: str = ""
     description: str = ""
-    height: Annotated[Length, between(10, 2000, "mm")]
-    diameter: Annotated[Length, between(10, 1000, "mm")]
     dry: bool = False
     void_ratio: Annotated[float, between(0.05, 20)] | None = None
     dry_mass: Annotated[Mass, POSITIVE] | None = None
     specific_gravity: Annotated[float, between(1, 6)] = 2.65
     grain_size: Annotated[Length, POSITIVE] | None = None
-    membrane: Membrane = Membrane()
-    filter_strips: FilterStrips = FilterStrips()
 
     @property
     def volume(self) -> float:
-        return math.pi / 4 * self.diameter**2 * self.height
+        raise NotImplementedError
 
     @property
     def solids_volume(self) -> float | None:
@@ -73,18 +73,33 @@ class Specimen(Settings):
         return None
 
     @model_validator(mode="after")
+    def _one_density(self) -> Self:
+        if self.void_ratio is not None and self.dry_mass is not None:
+            raise ValueError("give void_ratio or dry_mass, not both")
+        if (solids := self.solids_volume) and not 0.049 <= self.volume / solids - 1 <= 20.001:
+            raise ValueError(
+                f"dry_mass gives a void ratio of {self.volume / solids - 1:.2f}; "
+                "check it and the specimen's size"
+            )
+        return self
+
+
+class Specimen(Soil):
+    height: Annotated[Length, between(10, 2000, "mm")]
+    diameter: Annotated[Length, between(10, 1000, "mm")]
+    membrane: Membrane = Membrane()
+    filter_strips: FilterStrips = FilterStrips()
+
+    @property
+    def volume(self) -> float:
+        return math.pi / 4 * self.diameter**2 * self.height
+
+    @model_validator(mode="after")
     def _possible(self) -> Self:
         if not 0.4 <= self.height / self.diameter <= 5:
             raise ValueError(
                 f"height is {self.height / self.diameter:.2g} times the diameter, which no "
                 "triaxial specimen is; check both and their units"
-            )
-        if self.void_ratio is not None and self.dry_mass is not None:
-            raise ValueError("give void_ratio or dry_mass, not both")
-        if (solids := self.solids_volume) and not 0.05 <= self.volume / solids - 1 <= 20:
-            raise ValueError(
-                f"dry_mass gives a void ratio of {self.volume / solids - 1:.2f}; "
-                "check it, the height and the diameter"
             )
         if self.grain_size and self.grain_size > self.diameter / 6:
             raise ValueError("grain_size is over a sixth of the diameter; check its unit")
@@ -111,7 +126,7 @@ class Apparatus(Settings):
     def _ram_is_known(self) -> Self:
         if self.load_cell == "external" and not self.ram_diameter:
             raise ValueError(
-                'an external load cell feels the cell pressure on the ram; add ram_diameter = "… mm"'
+                'an external load cell feels the uplift on the ram; add ram_diameter = "… mm"'
             )
         return self
 
@@ -131,20 +146,12 @@ class Corrections(Settings):
     consolidated_dimensions: bool = True
 
 
-SWITCHES = tuple(name for name, f in Corrections.model_fields.items() if f.annotation is bool)
-NO_CORRECTIONS = Corrections(area="none", membrane="none").model_copy(
-    update=dict.fromkeys(SWITCHES, False)
-)
-
-
 class Setup(Settings):
+    kind: Literal["triaxial"] = "triaxial"
     sensors: dict[str, Curve]
     apparatus: Apparatus
     specimen: Specimen
     corrections: Corrections = Corrections()
-
-    def with_corrections(self, corrections: Corrections) -> "Setup":
-        return self.model_copy(update={"corrections": corrections})
 
     @property
     def volume_gauge(self) -> str | None:

@@ -1,4 +1,4 @@
-"""Units at the edges: people write "25 psi"; inside there is kPa, mm, N, s and strain as a ratio."""
+"""Units at the edges: people write "25 psi"; inside are kPa, mm, N, s and strain as a ratio."""
 
 import math
 import re

@@ -14,6 +14,7 @@ from calibration.units import (
 from protocols.core import Protocol, Result
 from protocols.ends import After, PeakDrop, Reaches, SteadyState
 from protocols.schedules import Every, EveryStrain, LogTime, RootTime
+from protocols.stages.box import LoadBox, ShearBox
 from protocols.stages.consolidate import Consolidate, ConsolidateAnisotropically
 from protocols.stages.holds import Creep, LeakCheck, Prompt, Ramp, Wait
 from protocols.stages.k0 import K0
@@ -34,6 +35,7 @@ __all__ = [
     "Force",
     "LeakCheck",
     "Length",
+    "LoadBox",
     "LogTime",
     "PeakDrop",
     "Prompt",
@@ -44,6 +46,7 @@ __all__ = [
     "RootTime",
     "Saturate",
     "Shear",
+    "ShearBox",
     "Speed",
     "SteadyState",
     "Strain",

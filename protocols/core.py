@@ -16,6 +16,10 @@ CHECKED = pydantic.ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=T
 class AlarmError(Exception):
     """The rig must be held until a person has looked. The step goes on when they resume."""
 
+    def __init__(self, text: str, *, isolate: bool = False) -> None:
+        super().__init__(text)
+        self.isolate = isolate  # shut the drain as well, since water is going where it should not
+
 
 @dataclass
 class Command:
@@ -25,6 +29,7 @@ class Command:
     back_pressure: float
     drain_open: bool = True
     frame_speed: float = 0.0  # mm/s, loading positive; zeroed before every tick
+    hung_load: float = 0.0  # N of dead weight on a shear box
 
 
 class K0Tuning(NamedTuple):
@@ -54,12 +59,17 @@ class Run:
 class Step:
     """One thing that takes time. It is a dataclass of plain values, so it can be saved."""
 
+    CAN_BE_CUT_SHORT: ClassVar[bool] = False  # whether an operator may call it finished
+
     def tick(self, run: Run) -> bool:
         """Act on `run.now` by changing `run.command`. True when finished."""
         raise NotImplementedError
 
     def progress(self, run: Run) -> float | None:
         return None
+
+    def resumed(self) -> None:
+        """Forget whatever rests on the last reading: there has been a gap since."""
 
 
 class Zero(NamedTuple):
@@ -95,6 +105,7 @@ class Result:
     k0: float | None = None
     max_radial_strain: float | None = None
     leak_rate: float | None = None
+    peak_shear_stress: float | None = None
 
 
 Figures: TypeAlias = dict[str, float]

@@ -18,12 +18,12 @@ class _Ratio:
 
     follower: float = 0.0
     leader: float = 0.0
-    _before: float | None = None
+    before: float | None = None
     _smooth: tuple[float, float] = (0.0, 0.0)
 
     def add(self, follower: float, leader_step: float, share: float) -> None:
-        step = 0.0 if self._before is None else follower - self._before
-        self._before = follower
+        step = 0.0 if self.before is None else follower - self.before
+        self.before = follower
         # Twice smoothed, since differences of a noisy reading are very noisy.
         quick = min(4 * share, 1.0)
         first, second = self._smooth
@@ -39,6 +39,7 @@ class _Ratio:
 class K0Loop(Step):
     """One of frame and cell pressure leads at `rate`, and the other follows in feedback."""
 
+    CAN_BE_CUT_SHORT = True
     tuning: K0Tuning
     feedback: Feedback
     axial_stress: float
@@ -99,6 +100,10 @@ class K0Loop(Step):
         return float(
             (run.now.sigma_a_eff - self.first_stress) / (self.axial_stress - self.first_stress)
         )
+
+    def resumed(self) -> None:
+        self.pace = 0.0
+        self.ratio.before = None
 
     def _lead(self, run: Run, response: float, per_strain: float) -> float:
         """Speed up gently while the strain is small; slow down, and at last stop, as it grows."""

@@ -20,6 +20,8 @@ _CYCLES = 4
 
 def lateral_strain(now: Reading, feedback: Feedback) -> float:
     if feedback == "radial":
+        if math.isnan(now.radial_strain):
+            raise AlarmError("The radial gauge is out of its range. Reset it, then resume.")
         return float(now.radial_strain)
     return 1 - math.sqrt((1 - now.volumetric_strain) / (1 - now.axial_strain))
 
@@ -48,6 +50,9 @@ class Probe(Step):
         run.k0_tuning = self._conclude(run)
         self.rows = []
         return run.k0_tuning is not None
+
+    def resumed(self) -> None:
+        self.rows = []
 
     def _conclude(self, run: Run) -> K0Tuning | None:
         pressure, strain, excess = np.array(self.rows).T

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from calibration.reduction import Reading
 from calibration.setup import Specimen
+from calibration.shear_box import BoxReading, BoxSpecimen
 from calibration.units import show
 
 
@@ -20,11 +21,23 @@ class Bound(NamedTuple):
 
 @dataclass(frozen=True)
 class Capabilities:
-    specimen: Specimen
+    mounted: Specimen | BoxSpecimen
     period: float
     parts: frozenset[str]  # the rig file's tables, such as "sensors.radial" and "back_controller"
     bounds: Mapping[str, Bound]  # the most of cell_pressure, back_pressure, load, travel and speed
     can_pull: bool = False
+
+    @property
+    def specimen(self) -> Specimen:
+        if not isinstance(self.mounted, Specimen):
+            raise ProtocolError("needs a triaxial rig, and this one is a shear box")
+        return self.mounted
+
+    @property
+    def box(self) -> BoxSpecimen:
+        if not isinstance(self.mounted, BoxSpecimen):
+            raise ProtocolError('needs a rig file with kind = "shear-box"')
+        return self.mounted
 
     def most(self, quantity: str) -> float:
         return self.bounds[quantity].value
@@ -49,6 +62,7 @@ class Outlook:
             raise ProtocolError(f"needs [{part}] in the rig file {why}")
 
     def need_contact(self) -> None:
+        self.need("sensors.cell_pressure", "for a triaxial stage")
         if not self.docked:
             raise ProtocolError("needs the ram on the specimen; put Dock() before it")
 
@@ -95,6 +109,8 @@ class Outlook:
 
     def reading(self) -> Reading:
         """A nominal reading, for scripts that look at a stage's result."""
+        if isinstance(self.rig.mounted, BoxSpecimen):
+            return cast(Reading, BoxReading(*[0.0] * len(BoxReading._fields)))
         specimen, radial = self.rig.specimen, self.effective_stress
         return Reading(*[0.0] * len(Reading._fields))._replace(
             cell_pressure=radial + self.back_pressure,

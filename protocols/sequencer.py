@@ -1,11 +1,14 @@
 """Takes a script through its stages and steps, one reading at a time."""
 
-from collections.abc import Generator, Iterator
-from typing import NamedTuple
+from collections.abc import Generator, Iterable, Iterator
+from typing import Any, NamedTuple
 
 from calibration.reduction import Reading
-from protocols.core import Ask, Figures, Protocol, Result, Run, Say, Stage, Step, Zero
+from protocols.core import Ask, Figures, K0Tuning, Protocol, Result, Run, Say, Stage, Step, Zero
 from protocols.outlook import Capabilities, Outlook, ProtocolError
+from protocols.saving import restored, saved
+
+State = dict[str, Any]
 
 _MOST_READINGS_AT_REST = 40
 _MOST_STAGES_FORESEEN = 2000  # a script may loop until a result that only the real test gives
@@ -20,7 +23,13 @@ class Ended(NamedTuple):
     figures: Figures
 
 
-Happening = Began | Ended | Zero | Say | Ask
+class Checkpoint(NamedTuple):
+    """A step has finished. With all of these, a test can be taken up again after a crash."""
+
+    state: State
+
+
+Happening = Began | Ended | Zero | Say | Ask | Checkpoint
 
 
 def _next_stage(script: Protocol, result: Result | None) -> Stage | None:
@@ -56,6 +65,7 @@ class Sequencer:
         self.elapsed = 0.0  # in this stage, not counting holds
         self.finished = False
         self._step: Step | None = None
+        self._cut_short = False
         self._flow = self._walk(script)
 
     @property
@@ -69,14 +79,52 @@ class Sequencer:
         self.elapsed += run.rig.period
         before = (command.cell_pressure, command.back_pressure, command.drain_open, 0.0)
         command.frame_speed = 0.0
-        if self._step is None or self._step.tick(run):
-            self._step = None
+        if self._step is None or self._cut_short or self._step.tick(run):
+            yield Checkpoint(self.state())
             yield from self._advance()
         after = (command.cell_pressure, command.back_pressure, command.drain_open)
         if (*after, command.frame_speed) != before:
             run.still = 0
 
+    def cut_short(self) -> bool:
+        """Take the present step as finished, if the stage can safely go on from there."""
+        self._cut_short = bool(self._step and self._step.CAN_BE_CUT_SHORT)
+        return self._cut_short
+
+    def resumed(self) -> None:
+        self.run.still = 0
+        if self._step:
+            self._step.resumed()
+
+    def state(self) -> State:
+        run = {name: saved(value) for name, value in vars(self.run).items() if name != "rig"}
+        step = [type(self._step).__name__, saved(self._step)]
+        return {"run": run, "step": step, "elapsed": self.elapsed}
+
+    def restore(self, checkpoints: Iterable[State], since: State | None) -> list[Happening]:
+        """Walk the script to where it was, by giving it the same results again.
+
+        `since` is the latest state after the last checkpoint. Returns what that checkpoint led to.
+        """
+        last: list[Happening] = []
+        for state in checkpoints:
+            self._load(state)
+            last = list(self._advance())
+        if since:
+            self._load(since)
+        return last
+
+    def _load(self, state: State) -> None:
+        (name, step), run = state["step"], state["run"]
+        if name != type(self._step).__name__:
+            raise ProtocolError("takes another course than it took before, so it cannot resume")
+        restored(self._step, step)
+        restored(self.run, run)
+        self.run.k0_tuning = K0Tuning(*run["k0_tuning"]) if run["k0_tuning"] else None
+        self.elapsed = state["elapsed"]
+
     def _advance(self) -> Iterator[Happening]:
+        self._step, self._cut_short = None, False
         for item in self._flow:
             if isinstance(item, Step):
                 self._step = item

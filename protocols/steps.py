@@ -8,6 +8,7 @@ from protocols.core import Run, Step
 
 @dataclass
 class Pause(Step):
+    CAN_BE_CUT_SHORT = True
     duration: float
     elapsed: float = 0.0
 

@@ -45,7 +45,7 @@ class Server(ExitStack):
         return int(listener.getsockname()[1])
 
     def on_serial_port(self, emulator: Emulator) -> str:
-        """Returns an address for pyserial. Windows has no pseudo-terminals, so there it is a URL."""
+        """Returns an address for pyserial: a URL on Windows, which has no pseudo-terminals."""
         if sys.platform == "win32":
             return f"socket://127.0.0.1:{self.on_socket(emulator)}"
         import tty

@@ -165,9 +165,3 @@ class Clay:
         _advance(self, volumetric, shear, tangent)
         if self._plastic or self._size() > self._preconsolidation:
             self._preconsolidation = self._size()
-
-
-SOILS: dict[str, SandParameters | ClayParameters] = {
-    "toyoura": SandParameters(125, 0.05, 1.25, 0.934, 0.019, 0.7, 0.88, 3.5, 3.15, 3.05, 1.1),
-    "kaolin": ClayParameters(1.02, 0.26, 0.05, 3.767, 0.3, permeability=1e-5),
-}

@@ -94,7 +94,7 @@ class Specimen:
     def _pressed_in(self) -> float:
         """Membrane penetration, after Baldi & Nova."""
         s = self.sample
-        bulge = (max(self.radial_stress, 0) * s.grain_size / s.membrane_stiffness) ** (1 / 3)
+        bulge = math.cbrt(max(self.radial_stress, 0) * s.grain_size / s.membrane_stiffness)
         return 0.5 * s.grain_size / s.diameter * self.initial_volume * bulge
 
     def trial(self, seconds: float, cell: float, back: float | None, ram: Ram) -> Step:

@@ -10,6 +10,7 @@ from simulators.emulators.keysight import KeysightEmulator
 from simulators.emulators.pace import PaceEmulator
 from simulators.emulators.scl import SclEmulator
 from simulators.machine import Controller, Machine
+from simulators.shear_box import BoxMachine
 
 NOISE = {
     "load": 0.2,
@@ -20,12 +21,15 @@ NOISE = {
     "volume": 1.0,
     "cell_volume": 2.0,
     "radial": 0.0005,
+    "settlement": 0.0005,
+    "normal_load": 0.2,
 }
 """The standard deviation of one reading, in N, mm, kPa and mm³."""
 _LOAD_DRIFT = 1.5  # N since the load cell was calibrated
 
 
-def transducer(machine: Machine, role: str, signal: Callable[[float], float], seed: int) -> Signal:
+def transducer(
+    machine: Machine | BoxMachine, role: str, signal: Callable[[float], float], seed: int) -> Signal:
     """A noisy sensor of the Machine's quantity `role`. Each has its own random stream."""
     sense, gauss = getattr(machine, role), random.Random(f"{seed} {role}").gauss
     drift, noise = _LOAD_DRIFT if role == "load" else 0.0, NOISE[role]
@@ -43,7 +47,7 @@ def pace(controller: Controller) -> PaceEmulator:
     return PaceEmulator(lambda: controller.pressure, controller.set, full_scale=controller.supply)
 
 
-def screw_jack(machine: Machine, travel_per_turn: float) -> SclEmulator:
+def screw_jack(machine: Machine | BoxMachine, travel_per_turn: float) -> SclEmulator:
     drive = SclEmulator()
     machine.drive = lambda seconds: travel_per_turn * drive.advance(seconds)
     return drive
@@ -70,7 +74,7 @@ class Motor:
 
 
 def _linear(
-    machine: Machine, seed: int, table: dict[int, tuple[str, float, float]]
+    machine: Machine | BoxMachine, seed: int, table: dict[int, tuple[str, float, float]]
 ) -> dict[int, Signal]:
     def line(gain: float, offset: float) -> Callable[[float], float]:
         return lambda value: offset + gain * value
@@ -124,4 +128,14 @@ def board(machine: Machine, seed: int) -> dict[str, Emulator]:
     return {"board": BoardEmulator(_linear(machine, seed, signals), outputs)}
 
 
-RIGS = {"bench": bench, "board": board}
+def box(machine: BoxMachine, seed: int) -> dict[str, Emulator]:
+    """A scanner and a stepper on a shear box, whose normal load is dead weight."""
+    volts = {
+        101: ("load", 10 / 5000, 0.004),
+        102: ("displacement", 10 / 25, -4.0),
+        103: ("settlement", 10 / 10, 0.0),
+    }
+    return {
+        "scanner": KeysightEmulator(_linear(machine, seed, volts), {}),
+        "drive": screw_jack(machine, travel_per_turn=0.05),
+    }

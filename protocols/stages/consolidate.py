@@ -20,12 +20,14 @@ from protocols.steps import MovePressures, Settle, Trend
 class _Drain(Step):
     """Wait for the pore pressure to dissipate and the volume to stop changing."""
 
+    CAN_BE_CUT_SHORT = True
     trend: Trend
     excess_left: float
     volume_left: float  # mm³ in one block of the trend
     min_time: float
     q: float | None = None
     elapsed: float = 0.0
+    done: bool = False
     times: list[float] = field(default_factory=list)
     volumes: list[float] = field(default_factory=list)
 
@@ -43,7 +45,8 @@ class _Drain(Step):
         excess, falling = abs(self.trend.means[0]), self.trend.changes[0] > 0.05
         dissipated = excess <= self.excess_left or (excess <= 2 and not falling)
         steady = self.trend.changes[1] <= self.volume_left
-        return dissipated and steady and self.elapsed >= self.min_time
+        self.done = bool(dissipated and steady and self.elapsed >= self.min_time)
+        return self.done
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
@@ -61,6 +64,8 @@ class _Consolidation(Stage):
         return _Drain(Trend(block), (1 - self.degree) * abs(increment), volume, self.min_time, q)
 
     def _ended(self, drain: _Drain) -> Say:
+        if not drain.done:
+            return Say("Consolidation was ended before its criterion was met.", "warning")
         return Say(
             f"Consolidated after {show(round(drain.elapsed), 's')}: at least "
             f"{100 * self.degree:g} % of the pore pressure dissipated, and the volume changing by "
@@ -93,9 +98,7 @@ class Consolidate(_Consolidation):
         command.drain_open = True
         yield (drain := self._drain(run, increment))
         yield self._ended(drain)
-        if dry:
-            return None
-        if abs(increment) < 5:
+        if dry or abs(increment) < 5 or not drain.times:
             return None  # too little drainage to time
         run.t100 = root_time_t100(drain.times, drain.volumes)
         return {"t50": T50_PER_T100 * run.t100, "t100": run.t100}

@@ -62,6 +62,7 @@ class Wait(Stage):
 
 @dataclasses.dataclass
 class _HoldStress(Step):
+    CAN_BE_CUT_SHORT = True
     q: float
     until: End
     elapsed: float = 0.0

@@ -16,7 +16,7 @@ from protocols.steps import Pause
 
 @dataclass(frozen=True, config=CHECKED)
 class K0(Stage):
-    """Go to `axial_stress`, up or down. The frame leads, or the cell if `pressure_rate` is given."""
+    """Go to `axial_stress`, up or down. The frame leads, or the cell at `pressure_rate`."""
 
     axial_stress: Annotated[Stress, POSITIVE]
     strain_rate: Annotated[StrainRate, POSITIVE] = 0.0005 / 60

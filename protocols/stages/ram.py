@@ -64,6 +64,7 @@ class Dock(Stage):
     reach: Annotated[Length, POSITIVE] = 10.0
 
     def foresee(self, outlook: Outlook) -> None:
+        outlook.need("sensors.cell_pressure", "for a triaxial stage")
         if self.force:
             outlook.within("load", self.force, "N", "force")
         outlook.docked = True
@@ -136,10 +137,11 @@ class Unload(Stage):
     release_pressure: bool = False
 
     def foresee(self, outlook: Outlook) -> None:
+        outlook.need("sensors.cell_pressure", "for a triaxial stage")
         outlook.docked, outlook.q = outlook.docked and outlook.rig.can_pull, 0.0
         outlook.shear_strain = None
         if self.release_pressure:
-            outlook.effective_stress = outlook.back_pressure = 0.0
+            outlook.pressures(0.0, 0.0, "release_pressure")
 
     def steps(self, run: Run) -> Steps:
         command, speed = run.command, min(self.speed, run.rig.most("speed"))

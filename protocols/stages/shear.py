@@ -41,6 +41,7 @@ def _strain_limit(until: End) -> float | None:
 
 @dataclasses.dataclass
 class _Strain(Step):
+    CAN_BE_CUT_SHORT = True
     speed: float
     until: End
     pacer: Pacer = field(default_factory=Pacer)
@@ -56,6 +57,9 @@ class _Strain(Step):
         self.elapsed += run.rig.period
         self.pacer.drive(run, self.speed * self.steer(run))
         return False
+
+    def resumed(self) -> None:
+        self.pacer = Pacer()
 
     def steer(self, run: Run) -> float:
         """Set the pressures, and return the share of the speed that may be used."""

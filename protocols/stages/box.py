@@ -1,0 +1,91 @@
+"""The direct shear box: hanging the normal load, and shearing."""
+
+import dataclasses
+from dataclasses import field
+from typing import Annotated, cast
+
+from pydantic.dataclasses import dataclass
+
+from calibration.model import NOT_NEGATIVE, POSITIVE
+from calibration.shear_box import BoxReading
+from calibration.units import Duration, Length, Speed, Stress, show
+from protocols.controllers import Pacer, clip
+from protocols.core import CHECKED, Figures, Run, Stage, Step, Steps, Zero
+from protocols.outlook import Outlook, ProtocolError
+from protocols.steps import Pause
+
+
+@dataclass(frozen=True, config=CHECKED)
+class LoadBox(Stage):
+    """Have the operator hang the weights for `normal_stress`, and let the specimen rest."""
+
+    NAME = "consolidate"
+    normal_stress: Annotated[Stress, POSITIVE]
+    rest: Annotated[Duration, NOT_NEGATIVE] = 300.0
+
+    def foresee(self, outlook: Outlook) -> None:
+        box = outlook.rig.box
+        least_shear = 0.3 * self.normal_stress * box.length * box.width / 1000
+        outlook.within("load", least_shear, "N", "even a weak soil at this normal_stress")
+        outlook.effective_stress = self.normal_stress
+
+    def steps(self, run: Run) -> Steps:
+        box = run.rig.box
+        if not run.command.hung_load:
+            yield Pause(20 * run.rig.period)
+            yield Zero("load_zero")
+        run.command.hung_load = self.normal_stress * box.length * box.width / 1000
+        yield Pause(self.rest)
+        return None
+
+
+@dataclasses.dataclass
+class _Slide(Step):
+    CAN_BE_CUT_SHORT = True
+    speed: float
+    distance: float
+    pacer: Pacer = field(default_factory=Pacer)
+    peak: float = 0.0
+
+    def tick(self, run: Run) -> bool:
+        now = cast(BoxReading, run.now)
+        self.peak = max(self.peak, now.shear_stress)
+        if now.shear_displacement >= self.distance:
+            return True
+        speed = self.pacer.frame_speed(self.speed, now.displacement, run.rig.period)
+        run.command.frame_speed = clip(speed, 0.0, run.rig.most("speed"))
+        return False
+
+    def progress(self, run: Run) -> float:
+        return float(cast(BoxReading, run.now).shear_displacement / self.distance)
+
+    def resumed(self) -> None:
+        self.pacer = Pacer()
+
+
+@dataclass(frozen=True, config=CHECKED)
+class ShearBox(Stage):
+    """Shear at a constant speed until the halves of the box are `displacement` apart."""
+
+    NAME = "shear"
+    speed: Annotated[Speed, POSITIVE]
+    displacement: Annotated[Length, POSITIVE]
+
+    def foresee(self, outlook: Outlook) -> Figures:
+        if self.displacement > (most := outlook.rig.box.length / 3):
+            raise ProtocolError(
+                f"a displacement over {show(most, 'mm')} leaves too little of the specimen in "
+                "contact; ask for less"
+            )
+        if not outlook.effective_stress:
+            raise ProtocolError("needs a normal load; put LoadBox() before it")
+        outlook.within("speed", self.speed, "mm/s", "speed")
+        outlook.within("travel", self.displacement, "mm", "max_displacement")
+        return {"peak_shear_stress": 0.7 * outlook.effective_stress}
+
+    def steps(self, run: Run) -> Steps:
+        if not run.loading:
+            run.loading = "shear"
+            yield Zero("strain_zero")
+        yield (slide := _Slide(self.speed, self.displacement))
+        return {"peak_shear_stress": slide.peak}
