@@ -1,0 +1,3 @@
+from daq_app.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Runs a test: instruments, limits, protocol and record, in a process of its own."""

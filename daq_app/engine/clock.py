@@ -1,0 +1,64 @@
+"""Real time for real rigs, and virtual time for simulated ones."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+_NAP = 0.02  # s; the longest that a request to hold can go unnoticed
+
+
+class Clock(Protocol):
+    def now(self) -> float:
+        """Seconds since the test began. Setting the computer's clock does not move it."""
+
+    def utc(self) -> float: ...
+
+    def wait_until(self, deadline: float, *, held: bool) -> bool:
+        """Wait a short while at most. True once the deadline has come."""
+
+
+class RealClock:
+    def __init__(self, start: float = 0.0) -> None:
+        self._zero = time.perf_counter() - start  # monotonic, and fine-grained on Windows too
+
+    def now(self) -> float:
+        return time.perf_counter() - self._zero
+
+    def utc(self) -> float:
+        return time.time()
+
+    def wait_until(self, deadline: float, *, held: bool) -> bool:
+        if (left := deadline - self.now()) > 0:
+            time.sleep(min(left, _NAP))
+        return self.now() >= deadline
+
+
+class VirtualClock:
+    """Moves the simulated laboratory on, `speed` times faster than real time."""
+
+    def __init__(self, advance_to: Callable[[float], None], speed: float = math.inf) -> None:
+        self._advance_to, self._speed = advance_to, speed
+        self._now = 0.0
+        self._started = time.time()
+        self._last = time.perf_counter()  # when, in real time, `_now` was due
+
+    def now(self) -> float:
+        return self._now
+
+    def utc(self) -> float:
+        return self._started + self._now
+
+    def wait_until(self, deadline: float, *, held: bool) -> bool:
+        # Held at full speed, it would fill the disk while it waits for the operator.
+        speed = min(self._speed, 1.0) if held else self._speed
+        if speed < math.inf:
+            due, real = self._last + (deadline - self._now) / speed, time.perf_counter()
+            if due > real:
+                time.sleep(min(due - real, _NAP))
+                if due - real > _NAP:
+                    return False
+            self._last = max(due, real - 0.25)
+        self._now = deadline
+        self._advance_to(deadline)
+        return True

@@ -1,0 +1,80 @@
+"""Looks at every reading, on the sensors' own signals, so that no correction can hide a fault."""
+
+from collections.abc import Callable, Mapping
+
+from calibration.rows import AnySetup
+from calibration.setup import Setup
+from daq_app.engine.hardware import SetPoints
+from daq_app.engine.limits import Limiter, Signals, out_of_range
+from daq_app.engine.watches import Burst, Following, Frozen, Leak, Straying
+from daq_app.settings.rig import Rig
+from protocols.core import AlarmError
+
+_PRESSURES = ("cell_pressure", "back_pressure")
+_DRIVE_NEEDED = {"load": 0.3, "displacement": 0.6, "cell_pressure": 8.0, "back_pressure": 8.0}
+
+
+def needed_roles(rig: Rig, setup: AnySetup) -> list[str]:
+    """The sensors that a test cannot go on without. The K0 loop watches the radial gauge itself."""
+    roles = ["load", "displacement", "cell_pressure", "normal_load"]
+    if isinstance(setup, Setup):
+        roles += [setup.volume_gauge or ""]
+        roles += [] if setup.specimen.dry else ["back_pressure", "pore_pressure"]
+    return [role for role in roles if role in rig.sensors]
+
+
+class Guard:
+    def __init__(
+        self, rig: Rig, setup: AnySetup, limiter: Limiter, warn: Callable[[str], None]
+    ) -> None:
+        self._rig, self._limiter, self._warn = rig, limiter, warn
+        self._height, self._volume = setup.specimen.height, setup.specimen.volume
+        self._needed = needed_roles(rig, setup)
+        self._spare = [role for role in ("radial", "settlement") if role in rig.sensors]
+        wet = isinstance(setup, Setup) and not setup.specimen.dry
+        self._gauge = setup.volume_gauge if isinstance(setup, Setup) and wet else None
+        self._frozen = [Frozen(r, _DRIVE_NEEDED.get(r, float("inf"))) for r in self._needed]
+        self._following = Following(rig.bounds["speed"].value)
+        controlled = (r for r in _PRESSURES if f"{r[:4]}_controller" in rig.parts)
+        self._straying = [Straying(role) for role in controlled if role in self._needed]
+        self._leak, self._burst = Leak(), Burst()
+        self._before: Signals = {}
+        self._targets = limiter.targets
+
+    def signals(self, raw: Mapping[str, float]) -> dict[str, float]:
+        return {role: self._rig.sensors[role].curve(raw[role]) for role in self._needed}
+
+    def check(
+        self, raw: Signals, signals: Signals, sent: SetPoints, seconds: float, touching: bool
+    ) -> None:
+        """`sent` has been in force for the `seconds` since the last reading."""
+        for role, value in signals.items():
+            if problem := out_of_range(self._rig, role, value):
+                raise AlarmError(f"{problem} Check it, then resume.")
+        for role in self._spare:
+            if problem := out_of_range(self._rig, role, self._rig.sensors[role].curve(raw[role])):
+                self._spare = [other for other in self._spare if other != role]
+                self._warn(f"{problem} Its readings from here on are not to be trusted.")
+        before, self._before = self._before or signals, signals
+        targets, earlier, self._targets = self._limiter.targets, self._targets, self._limiter.targets
+        moved = signals["displacement"] - before["displacement"]
+        stress = targets["cell_pressure"] - targets["back_pressure"]
+
+        for straying in self._straying:
+            straying.check(signals[straying.role], targets[straying.role], stress)
+        if "pore_pressure" in signals:
+            fall = before["cell_pressure"] - signals["cell_pressure"]
+            rise = signals.get("back_pressure", 0.0) - before.get("back_pressure", 0.0)
+            effective = signals["cell_pressure"] - signals["pore_pressure"]
+            strain = sent.frame_speed * seconds / self._height
+            self._burst.check(effective, strain, fall + rise * bool(sent.drain_open))
+        self._limiter.check_pressures(signals)
+        self._following.check(signals["displacement"], sent.frame_speed * seconds, seconds)
+        drives = {role: targets[role] - earlier[role] for role in _PRESSURES}
+        drives.update(load=moved * touching, displacement=sent.frame_speed * seconds)
+        for frozen in self._frozen:
+            frozen.check(raw[frozen.role], drives.get(frozen.role, 0.0))
+        if self._gauge:
+            pressures = (targets["cell_pressure"], targets["back_pressure"], bool(sent.drain_open))
+            strain = sent.frame_speed * seconds / self._height
+            self._leak.check(signals[self._gauge] / self._volume, strain, pressures, seconds)

@@ -1,0 +1,162 @@
+"""The HDF5 layout of a record. A finished file is never opened for writing again."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from calibration.curves import Array
+from daq_app.errors import InputError
+from daq_app.files import written_whole
+from daq_app.record.model import (
+    FORMAT,
+    FORMAT_VERSION,
+    Event,
+    Header,
+    Record,
+    outcome_of,
+    stages_of,
+)
+
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_CHUNK = 2048
+_TEXT = h5py.string_dtype()
+_EVENT = np.dtype(
+    [("time", "f8"), ("row", "i8"), ("kind", _TEXT), ("text", _TEXT), ("data", _TEXT)]
+)
+_STAGE = np.dtype([("name", _TEXT), ("first_row", "i8"), ("end_row", "i8")])
+_DAMAGE = (OSError, KeyError, ValueError, RuntimeError, TypeError)
+
+
+def _storable(text: str) -> str:
+    """HDF5 takes neither a NUL nor half of a surrogate pair."""
+    return text.replace("\0", "\ufffd").encode(errors="replace").decode()
+
+
+class Hdf5Writer:
+    def __init__(self, path: Path, header: Header) -> None:
+        # The 1.10 format checksums its own structure, so that damage is an error and not a hang.
+        self._file = file = h5py.File(
+            path, "w", libver=("v108", "v110"), locking=False, track_order=True
+        )
+        self._events: list[Event] = []
+        self.rows = 0
+        file.attrs.update(format=FORMAT, format_version=header.format_version)
+        for name in ("name", "started", "software"):
+            file.attrs[name] = _storable(getattr(header, name))
+        file["header"] = json.dumps(header.as_json() | {"files": {}}, indent=1)
+        for name, text in header.files.items():
+            file[f"files/{name}"] = _storable(text)
+        self._columns = [
+            file.create_dataset(name, (0,), "f8", maxshape=(None,), chunks=_CHUNK, fletcher32=True)
+            for name in header.columns
+        ]
+        for column, unit in zip(self._columns, header.columns.values(), strict=True):
+            column.attrs["unit"] = unit
+
+    def add(self, rows: Array, events: list[Event]) -> None:
+        self._events += events
+        if not len(rows):
+            return
+        for column, values in zip(self._columns, rows.T, strict=True):
+            column.resize((self.rows + len(rows),))
+            column[self.rows :] = values
+        self.rows += len(rows)
+        self._file.flush()
+
+    def finish(self, **attributes: Any) -> None:
+        file, outcome = self._file, outcome_of(self._events)
+        events = [
+            (e.time, e.row, e.kind, _storable(e.text), json.dumps(e.data)) for e in self._events
+        ]
+        file["events"] = np.array(events, _EVENT)
+        stages = stages_of(self._events, self.rows)
+        file["stages"] = np.array([(s.name, s.rows.start, s.rows.stop) for s in stages], _STAGE)
+        complete = int(outcome in ("finished", "imported"))
+        file.attrs.update(attributes, outcome=outcome, complete=complete, rows=self.rows)
+        file.close()
+
+    def abandon(self) -> None:
+        self._file.close()
+
+
+def write_record(record: Record, path: Path, **attributes: Any) -> None:
+    with written_whole(path) as temporary:
+        writer = Hdf5Writer(temporary, record.header)
+        table = np.array([record.columns[name] for name in record.header.columns])
+        writer.add(table.T, record.events)
+        writer.finish(**attributes)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            yield file
+    except _DAMAGE as error:
+        cause = "has been cut short" if "truncated" in str(error) else "is damaged"
+        raise InputError(
+            f"{path}: {cause}, and cannot be read. Copy it again from where the test was run, "
+            "with its .journal file if there is one."
+        ) from error
+
+
+class _StoredColumns(Mapping[str, Array]):
+    def __init__(self, path: Path, header: Header, rows: int) -> None:
+        self._path, self._names, self._rows = path.resolve(), header.columns, rows
+        self._read: dict[str, Array] = {}
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._read and name in self._names:
+            with _opened(self._path) as file:
+                self._read[name] = file[name][: self._rows]
+        return self._read[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+def check_version(path: Path, version: int, software: str) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: is in record format {version}, written by {software}, and this Triax reads "
+            f"up to format {FORMAT_VERSION}. Install a newer Triax."
+        )
+
+
+def stored_attributes(path: Path) -> dict[str, Any]:
+    with _opened(path) as file:
+        return dict(file.attrs)
+
+
+def read_record(path: Path) -> Record:
+    with _opened(path) as file:
+        if str(file.attrs.get("format")) != FORMAT:
+            raise InputError(
+                f"{path}: is an HDF5 file, but not a Triax record. Export its table as text from "
+                "the program that wrote it, and import that."
+            )
+        check_version(path, int(file.attrs["format_version"]), file.attrs.get("software", "?"))
+        files = {name: text.asstr()[()] for name, text in file.get("files", {}).items()}
+        header = Header.from_json(json.loads(file["header"][()]) | {"files": files})
+        events = [
+            Event(float(time), int(row), kind.decode(), text.decode(), json.loads(data))
+            for time, row, kind, text, data in file["events"][()]
+        ]
+        rows = int(file.attrs["rows"])
+    return Record(header, events, _StoredColumns(path, header, rows), rows)
+
+
+def verify(path: Path) -> None:
+    """Read everything, which tests every checksum."""
+    names = read_record(path).header.columns
+    with _opened(path) as file:
+        for name in names:
+            file[name][()]

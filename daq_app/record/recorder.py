@@ -1,0 +1,145 @@
+"""Writes a running test: each row to the journal at once, and from there to HDF5.
+
+The HDF5 file that grows is T.h5.part. T.h5 itself is always whole: at first it holds only the
+settings, and it is replaced when the test ends. So no reader and no power cut can spoil it.
+"""
+
+import shutil
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from daq_app.errors import InputError, TriaxError
+from daq_app.files import beside, put_in_place
+from daq_app.record.hdf5 import Hdf5Writer, write_record
+from daq_app.record.journal import JournalParser, JournalWriter, journal_of
+from daq_app.record.model import GrowingRecord, Header
+
+LEAST_SPACE_TO_START = 200e6  # bytes
+LEAST_SPACE = 50e6
+_SYNC_EVERY = 0.4  # s; with the time that a sync takes, the most that a power cut can lose
+_STREAM_EVERY = 5.0  # s
+
+
+def part_of(record: Path) -> Path:
+    return beside(record, ".part")
+
+
+def free_space(record: Path) -> float:
+    return shutil.disk_usage(record.resolve().parent).free
+
+
+def check_space(record: Path) -> None:
+    if (free := free_space(record)) < LEAST_SPACE_TO_START:
+        raise InputError(
+            f"{record}: only {free / 1e6:.0f} MB are free on that disk. Free at least "
+            f"{LEAST_SPACE_TO_START / 1e6:.0f} MB, or choose another disk."
+        )
+
+
+class Recorder:
+    """The caller holds the record's lock. Only `journal` is touched by the control loop."""
+
+    def __init__(self, path: Path, header: Header, keep: int | None = None) -> None:
+        self.path, self._header = path, header
+        self.journal = JournalWriter(journal_of(path), header, keep)
+        if keep is None:
+            note = f"The rows are in {journal_of(path).name}; `triax recover` brings them here."
+            write_record(GrowingRecord(header).record, path, note=note)
+        self._synced_at = time.monotonic()
+        self._disk_trouble = ""
+        self._stream: Hdf5Writer | None = None
+        self._parser = JournalParser()
+        self._closing = threading.Event()
+        # Two threads, so that a slow HDF5 write never delays a sync.
+        self._threads = [
+            threading.Thread(target=work, daemon=True) for work in (self._syncing, self._streaming)
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    @property
+    def trouble(self) -> str:
+        """Why rows are not safe on the disk, if they are not."""
+        return self.journal.failure or self._disk_trouble
+
+    @property
+    def saved_age(self) -> float:
+        return time.monotonic() - self._synced_at
+
+    def _syncing(self) -> None:
+        synced = 0
+        while not self._closing.wait(_SYNC_EVERY):
+            try:
+                if (size := self.journal.size) > synced:
+                    self.journal.sync()
+                    synced, self._synced_at = size, time.monotonic()
+                free = free_space(self.path)
+                self._disk_trouble = f"only {free / 1e6:.0f} MB free" if free < LEAST_SPACE else ""
+            except OSError as error:
+                self._disk_trouble = error.strerror or str(error)
+
+    def _streaming(self) -> None:
+        while not self._closing.wait(_STREAM_EVERY):
+            try:
+                # The stream is only a copy of the journal, so it is the first to give way.
+                if free_space(self.path) < LEAST_SPACE_TO_START:
+                    break
+                self._catch_up()
+            except (OSError, RuntimeError):
+                break
+        else:
+            return
+        self._drop_stream()
+
+    def _catch_up(self) -> Hdf5Writer:
+        self._stream = self._stream or Hdf5Writer(part_of(self.path), self._header)
+        for batch in self._parser.read(journal_of(self.path)):
+            self._stream.add(batch.rows, batch.events)
+        return self._stream
+
+    def _drop_stream(self) -> None:
+        with suppress(OSError, RuntimeError):
+            if self._stream:
+                self._stream.abandon()
+        with suppress(OSError):
+            part_of(self.path).unlink()
+        self._stream, self._parser = None, JournalParser()
+
+    def close(self, *, keep_journal: bool, rescue_folder: Path) -> None:
+        """Leave one whole HDF5 file. The journal goes only once that is safely on the disk."""
+        self._closing.set()
+        for thread in self._threads:
+            thread.join()
+        journal = journal_of(self.path)
+        try:
+            self.journal.retry()
+            self.journal.sync()
+            if self.journal.unsaved:
+                raise OSError(0, self.journal.failure)
+            # HDF5 can crash on a full disk, so it is not tried there.
+            if free_space(self.path) < LEAST_SPACE / 2 + self.journal.size - self._parser.fed_bytes:
+                raise OSError(0, "too little space on the disk")
+            self._catch_up().finish(journal_bytes=self.journal.size)
+            put_in_place(part_of(self.path), self.path)
+        except (OSError, RuntimeError) as error:
+            self._drop_stream()
+            kept = self._rescue(rescue_folder) if self.journal.unsaved else self.path
+            raise TriaxError(
+                f"{self.path}: could not be finished ({getattr(error, 'strerror', 0) or error}). "
+                f'Every row is in {journal_of(kept)}; put that right, then run: triax recover "{kept}"'
+            ) from error
+        finally:
+            self.journal.close()
+        if not keep_journal:
+            with suppress(OSError):  # a reader may have it open; it does no harm by staying
+                journal.unlink()
+
+    def _rescue(self, folder: Path) -> Path:
+        """Put the rows that the disk never took, with those that it did, somewhere else."""
+        elsewhere = folder / f"{time.strftime('%Y%m%d-%H%M%S')}-{self.path.name}"
+        shutil.copyfile(journal_of(self.path), journal_of(elsewhere))
+        with journal_of(elsewhere).open("ab") as file:
+            file.write(self.journal.unsaved)
+        return elsewhere

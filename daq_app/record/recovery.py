@@ -1,0 +1,118 @@
+"""Opens a record in whatever state it was left, and rebuilds one from its journal."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from daq_app.errors import InputError, TriaxError
+from daq_app.files import written_whole
+from daq_app.record.hdf5 import (
+    SIGNATURE,
+    Hdf5Writer,
+    check_version,
+    read_record,
+    stored_attributes,
+    verify,
+)
+from daq_app.record.journal import Batch, JournalParser, journal_of
+from daq_app.record.locks import locked
+from daq_app.record.model import GrowingRecord, Header, Record
+from daq_app.record.recorder import part_of
+
+
+class Recovered(NamedTuple):
+    rows: int
+    damaged_bytes: int  # at the journal's end, and left out
+
+
+def record_path(path: Path) -> Path:
+    """People will name the journal too, since it is the file that grows."""
+    return path.with_suffix("") if path.suffix in (".journal", ".part") else path
+
+
+def is_record(path: Path) -> bool:
+    if journal_of(path).exists() or path.suffix.lower() in (".h5", ".hdf5"):
+        return True
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(len(SIGNATURE)) == SIGNATURE
+    return False
+
+
+def start_reading(path: Path) -> tuple[JournalParser, Header, Batch]:
+    """A parser on the record's journal, its header, and the first batch."""
+    parser = JournalParser()
+    first = next(parser.read(journal_of(path)), None)
+    if not (first and parser.header):
+        raise InputError(
+            f"{journal_of(path)}: is empty or damaged at its very start, so it holds no test. "
+            "Copy it again from where the test was run."
+        )
+    check_version(journal_of(path), parser.header.format_version, parser.header.software)
+    return parser, parser.header, first
+
+
+def recover(path: Path, patience: float = 5.0) -> Recovered:
+    """Make `path` a whole HDF5 file with every good row of its journal, which is left as it is."""
+    journal = journal_of(path)
+    if not journal.exists():
+        return Recovered(open_record(path).rows, 0)
+    with locked(path, patience):
+        there = {}
+        with suppress(InputError):
+            there = stored_attributes(path)
+        if there.get("journal_bytes", -1) >= journal.stat().st_size and _sound(path):
+            return Recovered(int(there["rows"]), int(there.get("damaged_bytes", 0)))
+        parser, header, first = start_reading(path)
+        with suppress(OSError):
+            part_of(path).unlink()  # a copy of the journal's rows, which cannot be trusted
+        with suppress(_HasMoreError), written_whole(path) as temporary:
+            writer = Hdf5Writer(temporary, header)
+            writer.add(first.rows, first.events)
+            for batch in parser.read(journal):
+                writer.add(batch.rows, batch.events)
+            damaged = parser.fed_bytes - parser.good_bytes
+            writer.finish(journal_bytes=parser.fed_bytes, damaged_bytes=damaged)
+            if writer.rows < there.get("rows", 0) and _sound(path):
+                raise _HasMoreError
+            return Recovered(writer.rows, damaged)
+        return Recovered(int(there["rows"]), 0)
+
+
+class _HasMoreError(Exception):
+    """The journal has been damaged since the HDF5 file was made from it."""
+
+
+def _sound(path: Path) -> bool:
+    try:
+        verify(path)
+    except InputError:
+        return False
+    return True
+
+
+def open_record(path: Path) -> Record:
+    """A finished, interrupted or running test. Its stored script is only ever text here."""
+    if journal_of(path).exists():
+        try:
+            recover(path, patience=0)
+        except (TriaxError, OSError):  # it is running, or the folder cannot be written
+            with suppress(FileNotFoundError):  # it has ended just now
+                return _from_journal(path)
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file; check the name.")
+    record = read_record(path)
+    if not record.events and "note" in stored_attributes(path):
+        raise InputError(
+            f"{path}: was copied while its test was unfinished, and its rows are in "
+            f"{journal_of(path).name}. Put that file beside it."
+        )
+    return record
+
+
+def _from_journal(path: Path) -> Record:
+    parser, header, first = start_reading(path)
+    growing = GrowingRecord(header)
+    growing.add(first.rows, first.events)
+    for batch in parser.read(journal_of(path)):
+        growing.add(batch.rows, batch.events)
+    return growing.record
