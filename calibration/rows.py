@@ -30,7 +30,9 @@ def corrected_by(setup: AnySetup, changes: Mapping[str, Any]) -> AnySetup:
 def all_off(setup: AnySetup) -> dict[str, Any]:
     """The changes that switch every correction off."""
     chosen = setup.corrections.model_dump().items()
-    return {k: "none" if isinstance(v, str) else False for k, v in chosen if not isinstance(v, float)}
+    return {
+        k: "none" if isinstance(v, str) else False for k, v in chosen if not isinstance(v, float)
+    }
 
 
 def reduce_rows(

@@ -8,6 +8,7 @@ from simulators.specimen import Ram, Sample, Specimen
 
 _LONGEST_STEP = 2.0  # s
 _SHORTEST_STEP = 0.002  # s
+_SEEPING_TIME = 300.0  # s
 _PRESLIDING = 0.002  # mm of ram travel over which seal friction builds up
 
 
@@ -37,12 +38,15 @@ class Controller:
         self._mechanics = mechanics
         self.pressure = self._target = pressure
         self.supply = mechanics.supply_pressure
+        self.leaking = False  # the supply has failed, and the pressure is seeping away
 
     def set(self, kpa: float) -> None:
         step = self._mechanics.controller_step
         self._target = max(round(kpa / step) * step, 0.0)
 
     def after(self, seconds: float) -> float:
+        if self.leaking:
+            return self.pressure * math.exp(-seconds / _SEEPING_TIME)
         target = min(self._target, self.supply)
         left = math.exp(-seconds / self._mechanics.controller_lag)
         return target + (self.pressure - target) * left
@@ -56,6 +60,7 @@ class Machine:
         self.back = Controller(mechanics, 0.0)
         self.drain_open = True
         self.drive: Callable[[float], float] = lambda seconds: 0.0  # mm that the platen rises
+        self.sensor_faults: dict[str, str] = {}
         self.time = 0.0
         self.platen = 0.0
         self._sliding = 0.0  # from -1 to 1: how far friction is mobilised, and which way

@@ -61,10 +61,10 @@ class PoreFluid:
             resistance += weight * (1 - kept)
         return lag, resistance
 
-    def advance(self, seconds: float, rise: float, outflow_rate: float) -> None:
+    def advance(self, seconds: float, rise: float, outflow_rate: float, inflow_rate: float) -> None:
         self.pressure = max(self.pressure + rise, 1 - ATMOSPHERE)
         self.expelled += outflow_rate * seconds
-        self._water -= outflow_rate * seconds
+        self._water += (inflow_rate - outflow_rate) * seconds
         self._modes = [
             value * kept + weight * (1 - kept) * outflow_rate
             for value, weight, kept in zip(self._modes, self._weights, self._kept, strict=True)

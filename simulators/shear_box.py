@@ -32,6 +32,7 @@ class BoxMachine:
         self._height, self._length, self._width = height, length, width
         self.drive: Callable[[float], float] = lambda seconds: 0.0
         self.hung_load = 0.0  # N
+        self.sensor_faults: dict[str, str] = {}
         self.time = 0.0
         self._pushed = self._slip = self._compression = self._dilation = 0.0
 

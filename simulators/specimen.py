@@ -42,6 +42,7 @@ class Step(NamedTuple):
     volumetric: float
     pore_rise: float
     outflow_rate: float
+    inflow_rate: float
     touching: bool
     tangent: Matrix
     size: float  # as a share of the largest step that is accurate
@@ -65,6 +66,7 @@ class Specimen:
         self.height = sample.height
         self.volume = self.initial_volume = math.pi / 4 * sample.diameter**2 * sample.height
         self.touching = False
+        self.leak = 0.0  # mm³/s through the membrane, for each kPa across it
         self.penetration = 0.0
         self._first_penetration = self._pressed_in()
         self._height_at_contact: float | None = None
@@ -106,9 +108,16 @@ class Specimen:
             )
             if back is not None:
                 drainage = (self.fluid.pressure - back - lag, resistance)
+        across, flows = cell - self.fluid.pressure, drainage
+        if self.leak:  # a second way for water, beside the drain
+            conductance = 1 / drainage[1] + self.leak
+            flows = (
+                (drainage[0] / drainage[1] - self.leak * across) / conductance,
+                1 / conductance,
+            )
         touching, tangent = self.touching, self.soil.stiffness(*self._direction)
         for tries_left in (3, 2, 1, 0):
-            axial, volumetric, rise = self._balance(tangent, touching, seconds, cell, drainage, ram)
+            axial, volumetric, rise = self._balance(tangent, touching, seconds, cell, flows, ram)
             shear = axial - volumetric / 3
             dq = tangent[2] * volumetric + tangent[3] * shear
             if touching:
@@ -125,8 +134,8 @@ class Specimen:
             max(abs(dp), abs(dq)) / (_LARGEST_STRESS_STEP * max(self.soil.p, 2.0)),
             -rise / (0.3 * (ATMOSPHERE + self.fluid.pressure)),  # air expands without bound
         )
-        outflow_rate = (drainage[0] + rise) / drainage[1]
-        return Step(seconds, axial, volumetric, rise, outflow_rate, touching, tangent, size)
+        rates = ((drainage[0] + rise) / drainage[1], self.leak * (across - rise))
+        return Step(seconds, axial, volumetric, rise, *rates, touching, tangent, size)
 
     def _balance(
         self,
@@ -168,7 +177,8 @@ class Specimen:
         self.volume *= 1 - volumetric
         self.touching = step.touching
         if self.sample.saturation:
-            self.fluid.advance(step.seconds, share * step.pore_rise, step.outflow_rate)
+            rise = share * step.pore_rise
+            self.fluid.advance(step.seconds, rise, step.outflow_rate, share * step.inflow_rate)
         self.penetration = self._pressed_in() - self._first_penetration
 
         # The membrane is a thin incompressible shell, unstretched at the start.

@@ -26,14 +26,28 @@ NOISE = {
 }
 """The standard deviation of one reading, in N, mm, kPa and mm³."""
 _LOAD_DRIFT = 1.5  # N since the load cell was calibrated
+_OVERLOAD = 1e4  # beyond any input's range
+_SLIP = 3.0  # in the sensor's own unit: a long way only for a gauge of movement
 
 
 def transducer(
-    machine: Machine | BoxMachine, role: str, signal: Callable[[float], float], seed: int) -> Signal:
+    machine: Machine | BoxMachine, role: str, signal: Callable[[float], float], seed: int
+) -> Signal:
     """A noisy sensor of the Machine's quantity `role`. Each has its own random stream."""
     sense, gauss = getattr(machine, role), random.Random(f"{seed} {role}").gauss
     drift, noise = _LOAD_DRIFT if role == "load" else 0.0, NOISE[role]
-    return lambda: signal(sense() + gauss(drift, noise))
+    last = 0.0
+
+    def read() -> float:
+        nonlocal last
+        fault = machine.sensor_faults.get(role)
+        if fault == "overloaded":
+            return _OVERLOAD
+        if fault != "frozen":
+            last = signal(sense() + gauss(drift, noise) + _SLIP * (fault == "slipped"))
+        return last
+
+    return read
 
 
 def solenoid(machine: Machine, open_volts: float = 5.0, closed_volts: float = 0.0) -> Output:

@@ -19,8 +19,11 @@ class Clock(Protocol):
 
 
 class RealClock:
-    def __init__(self, start: float = 0.0) -> None:
-        self._zero = time.perf_counter() - start  # monotonic, and fine-grained on Windows too
+    def __init__(self) -> None:
+        self.set(0.0)
+
+    def set(self, now: float) -> None:
+        self._zero = time.perf_counter() - now  # monotonic, and fine-grained on Windows too
 
     def now(self) -> float:
         return time.perf_counter() - self._zero

@@ -56,7 +56,11 @@ class Guard:
                 self._spare = [other for other in self._spare if other != role]
                 self._warn(f"{problem} Its readings from here on are not to be trusted.")
         before, self._before = self._before or signals, signals
-        targets, earlier, self._targets = self._limiter.targets, self._targets, self._limiter.targets
+        targets, earlier, self._targets = (
+            self._limiter.targets,
+            self._targets,
+            self._limiter.targets,
+        )
         moved = signals["displacement"] - before["displacement"]
         stress = targets["cell_pressure"] - targets["back_pressure"]
 
@@ -74,7 +78,9 @@ class Guard:
         drives.update(load=moved * touching, displacement=sent.frame_speed * seconds)
         for frozen in self._frozen:
             frozen.check(raw[frozen.role], drives.get(frozen.role, 0.0))
-        if self._gauge:
-            pressures = (targets["cell_pressure"], targets["back_pressure"], bool(sent.drain_open))
+        if sent.drain_open is None:  # somebody is turning the valve by hand
+            self._leak = Leak()
+        elif self._gauge:
+            pressures = (targets["cell_pressure"], targets["back_pressure"], sent.drain_open)
             strain = sent.frame_speed * seconds / self._height
             self._leak.check(signals[self._gauge] / self._volume, strain, pressures, seconds)

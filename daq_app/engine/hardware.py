@@ -68,10 +68,13 @@ class Hardware:
         """Reach every instrument or refuse, and return their identities. Moves nothing."""
         for connection in self.connections.values():
             self.reconnect(connection)
-            if error := connection.failure:
-                self.close()
-                raise self._unreachable(connection, error)
+            self.refuse_if_failed()
         return {name: connection.identity for name, connection in self.connections.items()}
+
+    def refuse_if_failed(self) -> None:
+        for connection in self.connections.values():
+            if connection.failure:
+                raise self._unreachable(connection, connection.failure)
 
     def _unreachable(self, connection: Connection, error: InstrumentError) -> InputError:
         advice = "Check its power, its cable and its baud rate"

@@ -135,7 +135,12 @@ class Leak:
                 isolate=True,
             )
         if self._waited >= self._window:
-            self._since, self._before, self._window, self._waited = volume, flow, 2 * self._window, 0
+            self._since, self._before, self._window, self._waited = (
+                volume,
+                flow,
+                2 * self._window,
+                0,
+            )
 
     def _restart(self, volume: float, pressures: tuple[float, float, bool]) -> None:
         # Shear going on as before needs no first window to compare with.

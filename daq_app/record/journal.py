@@ -39,12 +39,13 @@ def _json(value: Any) -> bytes:
 
 @dataclass
 class Batch:
-    """What some of a journal held. `checkpoints` and `progress` are only for resuming."""
+    """What some of a journal held. Its last three fields are only for resuming."""
 
     rows: Array
     events: list[Event] = field(default_factory=list)
     checkpoints: list[dict[str, Any]] = field(default_factory=list)
     progress: dict[str, Any] | None = None  # the latest, unless a checkpoint came after it
+    pressures: list[float] | None = None  # the latest: cell and back as wanted, then as sent
 
 
 class JournalWriter:
@@ -68,7 +69,7 @@ class JournalWriter:
     def row(self, values: Sequence[float]) -> None:
         self._write(self._row.pack(_ROW, *values))
 
-    def entries(self, events: list[Event], **resuming: dict[str, Any] | None) -> None:
+    def entries(self, events: list[Event], **resuming: Any) -> None:
         """One frame, so that a checkpoint and the events that it caused stand or fall together."""
         self._write(_ENTRIES + _json({"events": events, **resuming}))
 
@@ -135,6 +136,7 @@ class JournalParser:
             batch.checkpoints.append(checkpoint)
             batch.progress = None
         batch.progress = body.get("progress") or batch.progress
+        batch.pressures = body.get("pressures") or batch.pressures
 
     def read(self, path: Path) -> Iterator[Batch]:
         """Whatever the file holds beyond what has been fed so far."""

@@ -63,7 +63,9 @@ class _Group(Mapping[str, Array]):
 
     def __init__(self, record: "Record", prefix: str) -> None:
         self._columns, self._prefix = record.columns, prefix
-        self._names = [n.removeprefix(prefix) for n in record.header.columns if n.startswith(prefix)]
+        self._names = [
+            n.removeprefix(prefix) for n in record.header.columns if n.startswith(prefix)
+        ]
 
     def __getitem__(self, name: str) -> Array:
         return self._columns[self._prefix + name]

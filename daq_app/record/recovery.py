@@ -1,11 +1,14 @@
 """Opens a record in whatever state it was left, and rebuilds one from its journal."""
 
-from contextlib import suppress
+import shutil
+import time
+from contextlib import closing, suppress
+from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from daq_app.errors import InputError, TriaxError
-from daq_app.files import written_whole
+from daq_app.files import beside, written_whole
 from daq_app.record.hdf5 import (
     SIGNATURE,
     Hdf5Writer,
@@ -14,9 +17,9 @@ from daq_app.record.hdf5 import (
     stored_attributes,
     verify,
 )
-from daq_app.record.journal import Batch, JournalParser, journal_of
+from daq_app.record.journal import Batch, JournalParser, JournalWriter, journal_of
 from daq_app.record.locks import locked
-from daq_app.record.model import GrowingRecord, Header, Record
+from daq_app.record.model import Event, GrowingRecord, Header, Record
 from daq_app.record.recorder import part_of
 
 
@@ -76,6 +79,26 @@ def recover(path: Path, patience: float = 5.0) -> Recovered:
                 raise _HasMoreError
             return Recovered(writer.rows, damaged)
         return Recovered(int(there["rows"]), 0)
+
+
+def keep_damaged_tail(path: Path, good_bytes: int) -> None:
+    """Writing on cuts a journal at its first damage, so the journal as it was is kept first."""
+    journal = journal_of(path)
+    if journal.stat().st_size > good_bytes:
+        shutil.copyfile(journal, beside(journal, time.strftime(".damaged-%Y%m%d-%H%M%S")))
+
+
+def append_event(path: Path, kind: str, text: str, data: dict[str, Any] | None = None) -> None:
+    """Add to the journal of a test whose engine has gone."""
+    with locked(path, patience=5.0):
+        parser, header, first = start_reading(path)
+        rows, last = 0, 0.0
+        for batch in chain([first], parser.read(journal_of(path))):
+            rows, last = rows + len(batch.rows), batch.rows[-1, 0] if len(batch.rows) else last
+        keep_damaged_tail(path, parser.good_bytes)
+        with closing(JournalWriter(journal_of(path), header, parser.good_bytes)) as writer:
+            writer.entries([Event(float(last), rows, kind, text, data or {})])
+            writer.sync()
 
 
 class _HasMoreError(Exception):

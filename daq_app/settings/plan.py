@@ -89,7 +89,7 @@ def make_plan(protocol: str, rig_name: str, specimen: str, settings: Iterable[st
 def _plan(script: Script, rig: Rig, source: Source, given: dict[str, str]) -> Plan:
     mounted = read_specimen(source, rig.file.kind, _take(given, "specimen."))
     parts: dict[str, Any] = {
-        "sensors": {role: sensor.curve for role, sensor in rig.sensors.items()},
+        "sensors": rig.curves,
         "specimen": mounted.specimen,
         "corrections": mounted.corrections,
     }

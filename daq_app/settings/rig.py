@@ -53,6 +53,14 @@ class Rig:
     bounds: dict[str, Bound]
 
     @property
+    def addresses(self) -> list[str]:
+        return [device.address for device in self.devices.values()]
+
+    @property
+    def curves(self) -> dict[str, Curve]:
+        return {role: sensor.curve for role, sensor in self.sensors.items()}
+
+    @property
     def parts(self) -> frozenset[str]:
         tables = ("cell_controller", "back_controller", "valve")
         present = [table for table in tables if getattr(self.file, table)]

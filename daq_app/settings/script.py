@@ -27,8 +27,12 @@ BUILT_IN = {
 
 
 class Script:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, same_as: str | None = None) -> None:
         self.source = find(name, BUILT_IN, "protocol", ".py")
+        if same_as not in (None, self.source.text) and not self.source.built_in:
+            raise self.source.fault(
+                "", "has changed since the test began; put it back as the record has it in /files"
+            )
         module = types.ModuleType(f"triax_script_{id(self)}")
         module.__file__ = self.source.name
         sys.modules[module.__name__] = module  # dataclasses in the script look themselves up

@@ -50,7 +50,9 @@ def read_specimen(source: Source, kind: str, overrides: Mapping[str, str]) -> Mo
     if not overrides:
         return mounted
     if {"void_ratio", "dry_mass"} & set(overrides):  # the one that is given replaces the other
-        table = {key: value for key, value in table.items() if key not in ("void_ratio", "dry_mass")}
+        table = {
+            key: value for key, value in table.items() if key not in ("void_ratio", "dry_mass")
+        }
     for key, text in overrides.items():
         *tables, name = key.split(".")
         inner = table

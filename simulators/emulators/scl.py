@@ -15,6 +15,7 @@ class SclEmulator(LineEmulator):
     def __init__(self) -> None:
         super().__init__()
         self.alarm = 0
+        self.lasting_alarm = 0  # its cause is still there, so AR does not clear it
         self._acknowledging = False
         self._enabled = False
         self._settings = {"EG": 20_000.0, "VE": 1.0, "DI": 0.0, "CM": 21.0}
@@ -62,7 +63,7 @@ class SclEmulator(LineEmulator):
         elif code in ("ME", "MD"):
             self._enabled = code == "ME"
         elif code == "AR":
-            self.alarm = 0
+            self.alarm = self.lasting_alarm
         else:
             return "?7"
         return None

@@ -1,0 +1,213 @@
+"""The control loop: read, check, record, decide, command."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from calibration.setup import Setup
+from daq_app.engine.clock import Clock
+from daq_app.engine.guard import Guard
+from daq_app.engine.hardware import Hardware, SetPoints
+from daq_app.engine.holds import Hold, Holds
+from daq_app.engine.limits import Limiter, Signals
+from daq_app.engine.logbook import Logbook
+from daq_app.errors import InputError
+from daq_app.record.recorder import Recorder
+from daq_app.settings.plan import Plan
+from protocols.core import AlarmError, Ask, Command, Run, Say, Zero
+from protocols.sequencer import Began, Checkpoint, Ended, Sequencer
+from protocols.steps import MovePressures
+
+_RESTORING_RATE = 100 / 60  # kPa/s
+
+
+class Engine:
+    """Only the thread that calls `run` may call its methods. Others go through `between_ticks`."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        sequencer: Sequencer,
+        hardware: Hardware,
+        clock: Clock,
+        book: Logbook,
+        recorder: Recorder,
+    ) -> None:
+        self.plan, self.sequencer, self.book, self.recorder = plan, sequencer, book, recorder
+        self.hardware, self.clock, self.holds = hardware, clock, Holds(book)
+        self.period = sequencer.run.rig.period
+        self.stage = ""
+        self.outcome = ""  # finished, stopped, failed or interrupted
+        self.ending = ""  # why, in words
+        self.ram_direction = 0.0
+        self.between_ticks: list[Callable[[], None]] = []
+        self.after_tick: list[Callable[[str], None]] = []  # given the stage of the reading
+        self.before_command: Callable[[SetPoints], None] = lambda points: None
+        command = sequencer.run.command
+        self._wet = isinstance(plan.setup, Setup) and not plan.setup.specimen.dry
+        # What the operator was last asked for. Nobody knows how a hand valve stands at first.
+        self.by_hand: tuple[bool | None, float] = (None, command.hung_load)
+        self._detour: tuple[MovePressures, Run] | None = None
+        self._read_at = clock.now()
+        self._slot: int | None = None
+        self.start_from(command, SetPoints(drain_open=command.drain_open))
+
+    def start_from(self, pressures: Command, sent: SetPoints) -> None:
+        """If these are not the pressures that the stage wants, ramp there before it goes on."""
+        run, rig = self.sequencer.run, self.plan.rig
+        self.sent = sent
+        self._limiter = limiter = Limiter(rig, self.period, pressures)
+        for role, point in zip(limiter.trims, (sent.cell, sent.back), strict=True):
+            limiter.trims[role].trim = 0.0 if point is None else point - limiter.targets[role]
+        self._guard = Guard(rig, self.plan.setup, limiter, lambda t: self.book.event("warning", t))
+        if pressures != run.command:
+            cell, back = run.command.cell_pressure, run.command.back_pressure
+            self._detour = (
+                MovePressures(cell, back, _RESTORING_RATE),
+                replace(run, command=pressures),
+            )
+
+    def run(self) -> None:
+        """Until the test ends. The caller makes the rig safe afterwards, whatever happened."""
+        start, count = self.clock.now(), 0
+        with np.errstate(all="ignore"):  # a missing reading is NaN in, NaN out
+            while not self.outcome:
+                for attend in self.between_ticks:
+                    attend()
+                held = self.holds.shown is not None
+                if not self.outcome and self.clock.wait_until(
+                    start + count * self.period, held=held
+                ):
+                    self._tick()
+                    # Deadlines that have been missed are dropped, never made up in a burst.
+                    count = max(count + 1, round((self.clock.now() - start) / self.period))
+
+    def _tick(self) -> None:
+        hardware, holds, book, stage = self.hardware, self.holds, self.book, self.stage
+        holds.reconnect(hardware, self.clock.now())
+        now, raw = self.clock.now(), hardware.read()
+        raw["ram_direction"], raw["hung_load"] = self.ram_direction, self.by_hand[1]
+        reading, signals = book.take(now, raw, self.sent), self._guard.signals(raw)
+        if hardware.failed:
+            self._pause()
+            holds.note_failures(hardware, now)
+        else:
+            book.recent.append(raw)
+            self._check(raw, signals, now)
+        points, checkpoint = None, None
+        if holds.shown or hardware.failed:
+            book.log()
+        else:
+            self._log_if_due(reading)
+            points, checkpoint = self._decide(reading, signals)
+        book.commit(checkpoint)
+        self._command(points, now)
+        for attend in self.after_tick:
+            attend(stage or self.stage)
+
+    def _check(self, raw: Signals, signals: Signals, now: float) -> None:
+        seconds, self._read_at = now - self._read_at, now
+        try:
+            self._guard.check(raw, signals, self.sent, seconds, self.sequencer.run.docked)
+        except AlarmError as alarm:
+            self.hold(Hold("alarm", str(alarm)), isolate=alarm.isolate)
+        if trouble := self.recorder.trouble:
+            self.recorder.journal.retry()
+            self.hold(Hold("alarm", f"The record's disk: {trouble}. Make room on it, then resume."))
+
+    def _log_if_due(self, reading: Any) -> None:
+        stage = self.sequencer.stage
+        if stage and stage.log:
+            slot = stage.log.slot(self.sequencer.elapsed, getattr(reading, "axial_strain", 0.0))
+            if slot == self._slot:
+                return
+            self._slot = slot
+        self.book.log()
+
+    def _decide(self, reading: Any, signals: Signals) -> tuple[SetPoints | None, Any]:
+        """The next set-points, or None to stand still; and a checkpoint if a step has finished."""
+        checkpoint = None
+        try:
+            if self._detour:
+                step, run = self._detour
+                run.now = reading
+                self._detour = None if step.tick(run) else self._detour
+                return self._limiter.set_points(run.command, signals), None
+            with self.plan.script.blamed():
+                for happening in self.sequencer.tick(reading):
+                    if isinstance(happening, Checkpoint):
+                        checkpoint = happening.state
+                    else:
+                        self._happened(happening)
+            if self.sequencer.finished:
+                self.end("finished", "The test has finished. The pressures are being held.")
+            self._ask_for_hands()
+            if not (self.holds.shown or self.outcome):
+                return self._limiter.set_points(self.sequencer.run.command, signals), checkpoint
+        except AlarmError as alarm:
+            self.hold(Hold("alarm", str(alarm)), isolate=alarm.isolate)
+        except InputError as error:
+            self.end("failed", str(error))
+        return None, checkpoint
+
+    def _happened(self, happening: Began | Ended | Zero | Say | Ask) -> None:
+        match happening:
+            case Began(name):
+                self.book.event("stage", name, row=None if self.stage else 0)
+                self.stage, self._slot = name, None
+            case Ended(name, figures):
+                self._stop_frame()  # the script runs next, and it may take its time
+                self.book.event("result", name, figures)
+            case Zero(kind, readings):
+                self.book.mark(kind, readings or 1)
+            case Say(text, kind, data):
+                self.book.event(kind, text, data)
+            case Ask(text):
+                self.hold(Hold("prompt", text))
+
+    def _ask_for_hands(self) -> None:
+        command, (drain_open, hung_load) = self.sequencer.run.command, self.by_hand
+        self.by_hand = (command.drain_open, command.hung_load)
+        if command.drain_open != drain_open and self._wet and not self.plan.rig.file.valve:
+            verb = "Open" if command.drain_open else "Shut"
+            self.hold(Hold("prompt", f"{verb} the drainage valve, then resume."))
+        if load := command.hung_load * (command.hung_load != hung_load):
+            weight = f"{load:.1f} N ({load / 9.80665:.2f} kg)"
+            self.hold(Hold("prompt", f"Put {weight} in all on the specimen, then resume."))
+
+    def _command(self, points: SetPoints | None, now: float) -> None:
+        if points is None:
+            points = self.sent._replace(frame_speed=0.0)
+            if self.holds.isolated:
+                points = points._replace(drain_open=False)
+            elif self.holds.prompting and not self.plan.rig.file.valve:
+                points = points._replace(drain_open=None)
+        elif not self._detour:
+            targets = self._limiter.targets.values()
+            sent = (points.cell or 0.0, points.back or 0.0)
+            self.book.keep_place(self.sequencer.state, (*targets, *sent))
+        self.before_command(points)
+        self.hardware.apply(points, now, self.period)
+        self.sent = points._replace(frame_speed=0.0) if self.hardware.failed else points
+        if self.sent.frame_speed:
+            self.ram_direction = math.copysign(1.0, points.frame_speed)
+
+    def _stop_frame(self) -> None:
+        if self.sent.frame_speed:
+            self.hardware.stop_frame()
+            self.sent = self.sent._replace(frame_speed=0.0)
+
+    def _pause(self) -> None:
+        self._stop_frame()
+        self.sequencer.resumed()
+
+    def hold(self, hold: Hold, *, isolate: bool = False) -> None:
+        self._pause()
+        self.holds.add(hold, isolate=isolate)
+
+    def end(self, outcome: str, why: str) -> None:
+        self._stop_frame()
+        self.outcome, self.ending = outcome, why

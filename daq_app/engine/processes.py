@@ -1,0 +1,51 @@
+"""The one place that knows how processes and signals differ between Windows and POSIX."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+_SIGNALS = {
+    "SIGINT": "Ctrl-C",
+    "SIGBREAK": "Ctrl-Break",
+    "SIGTERM": "a request to terminate",
+    "SIGHUP": "the terminal closing",
+    "SIGQUIT": "a request to quit",
+}
+
+
+def start_detached(module: str, *arguments: str, **streams: Any) -> "subprocess.Popen[bytes]":
+    """A Python process that outlives this one, its terminal, and a Ctrl-C meant for either."""
+    options = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL) | streams
+    if sys.platform == "win32":
+        options["creationflags"] = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
+    else:
+        options["start_new_session"] = True
+    # -P: a user's protocols.py in the working folder must not be taken for ours.
+    return subprocess.Popen([sys.executable, "-P", "-m", module, *arguments], **options)
+
+
+def kill(pid: int) -> None:
+    with suppress(OSError):
+        os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+
+
+@contextmanager
+def signals_caught(handle: Callable[[str], object]) -> Iterator[None]:
+    """Signals become calls, so that none can split an exchange or a write."""
+    before = {}
+    if threading.current_thread() is threading.main_thread():
+        for name, cause in _SIGNALS.items():
+            number = getattr(signal, name, None)
+            under_nohup = name == "SIGHUP" and number and signal.getsignal(number) == signal.SIG_IGN
+            if number and not under_nohup:
+                before[number] = signal.signal(number, lambda *_, cause=cause: handle(cause))
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

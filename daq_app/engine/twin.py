@@ -1,0 +1,169 @@
+"""Builds the simulated laboratory for a rig file and a specimen."""
+
+import math
+from collections.abc import Callable
+
+from calibration.curves import Curve
+from calibration.setup import Specimen
+from calibration.shear_box import BoxSpecimen
+from daq_app.settings.rig import Rig
+from daq_app.settings.specimen import SpecimenSimulation
+from daq_app.settings.toml import Source, nearest
+from simulators import wiring
+from simulators.emulators.base import Emulator, Output, Signal
+from simulators.emulators.digitshow import BoardEmulator
+from simulators.emulators.keysight import KeysightEmulator
+from simulators.emulators.pace import PaceEmulator
+from simulators.emulators.scl import SclEmulator
+from simulators.laboratory import Laboratory
+from simulators.machine import Controller, Machine, Mechanics
+from simulators.materials import MATERIALS, Material
+from simulators.shear_box import BoxMachine
+from simulators.specimen import Sample
+
+
+def build_laboratory(
+    rig: Rig, specimen: Specimen | BoxSpecimen, how: SpecimenSimulation, source: Source, seed: int
+) -> Laboratory:
+    """A rig with a [simulation] table keeps its own true calibrations, right or wrong in its file.
+
+    The twin of a real rig is made to be just what its file says.
+    """
+    material, void_ratio = _material(specimen, how, source)
+    machine: Machine | BoxMachine
+    if isinstance(specimen, BoxSpecimen):
+        size = (specimen.height, specimen.length, specimen.width)
+        machine = BoxMachine(material.box, void_ratio, *size)
+    else:
+        machine = Machine(_sample(specimen, how, material, void_ratio), _mechanics(rig))
+    if not (simulation := rig.file.simulation):
+        return Laboratory(machine, _wired_like(rig, machine, seed), seed)
+    if isinstance(machine, BoxMachine) != (simulation.wiring == "box"):
+        raise rig.source.fault("simulation.wiring", 'write "box" for a shear box, and only then')
+    emulators = getattr(wiring, simulation.wiring)(machine, seed)
+    for name in rig.devices.keys() - emulators.keys():
+        advice = nearest(name, emulators)
+        raise rig.source.fault(f"instruments.{name}", f"is not on the simulated rig; {advice}")
+    return Laboratory(machine, emulators, seed)
+
+
+def _material(
+    specimen: Specimen | BoxSpecimen, how: SpecimenSimulation, source: Source
+) -> tuple[Material, float]:
+    solids = specimen.solids_volume
+    void_ratio = specimen.volume / solids - 1 if solids else None
+    name = (how.soil or ("kaolin" if (void_ratio or 0) > 1.05 else "toyoura")).lower()
+    if name not in MATERIALS:
+        raise source.fault("simulation.soil", f"is not known; {nearest(name, MATERIALS)}")
+    low, high = MATERIALS[name].void_ratios
+    if void_ratio and not low - 1e-9 <= void_ratio <= high + 1e-9:
+        raise source.fault(
+            "void_ratio",
+            f"{void_ratio:.3f} cannot be simulated for {name}; give {low:g} to {high:g}, or choose "
+            "another soil under [simulation]",
+        )
+    return MATERIALS[name], void_ratio or (low + high) / 2
+
+
+def _sample(
+    specimen: Specimen, how: SpecimenSimulation, material: Material, void_ratio: float
+) -> Sample:
+    strips = specimen.filter_strips
+    return Sample(
+        material.triaxial,
+        void_ratio,
+        specimen.height,
+        specimen.diameter,
+        saturation=0.0 if specimen.dry else how.saturation,
+        confinement=how.confinement,
+        membrane_stiffness=specimen.membrane.stiffness,
+        grain_size=specimen.grain_size or 0.0,
+        filter_strip_load=strips.load * strips.coverage * math.pi * specimen.diameter,
+    )
+
+
+def _mechanics(rig: Rig) -> Mechanics:
+    apparatus, simulation = rig.file.apparatus, rig.file.simulation
+    assert apparatus
+    submerged, attached = apparatus.load_cell == "submerged", apparatus.ram_can_pull
+    if simulation:
+        return Mechanics(
+            submerged_load_cell=submerged,
+            attached_cap=attached,
+            controller_lag=simulation.controller_lag,
+            supply_pressure=simulation.supply_pressure,
+        )
+
+    def slope(curve: Curve | None, up_to: float) -> float:
+        return float(curve(up_to) - curve(0.0)) / up_to if curve else 0.0
+
+    pressure = rig.bounds["cell_pressure"].value
+    return Mechanics(
+        ram_diameter=apparatus.ram_diameter,
+        ram_weight=apparatus.ram_weight,
+        ram_friction=apparatus.ram_friction,
+        seal_friction=slope(apparatus.ram_friction_with_pressure, pressure),
+        submerged_load_cell=submerged,
+        attached_cap=attached,
+        inner_compliance=slope(apparatus.frame_compliance, rig.bounds["load"].value),
+        cell_expansion=slope(apparatus.cell_expansion, pressure),
+        supply_pressure=1.2 * pressure,
+    )
+
+
+def _wired_like(rig: Rig, machine: Machine | BoxMachine, seed: int) -> dict[str, Emulator]:
+    file, frame = rig.file, rig.file.frame
+    inputs: dict[str, dict[int, Signal]] = {name: {} for name in rig.devices}
+    outputs: dict[str, dict[int, Output]] = {name: {} for name in rig.devices}
+    made: dict[str, Emulator] = {}
+    for role, sensor in rig.sensors.items():
+        signal = _set_up(rig, role)
+        inputs[sensor.instrument][sensor.channel] = wiring.transducer(machine, role, signal, seed)
+    if frame.travel_per_turn:
+        made[frame.instrument] = wiring.screw_jack(machine, frame.travel_per_turn)
+    elif frame.speed:
+        machine.drive = motor = wiring.Motor(frame.speed)
+        clutch = motor.switch("unloading", frame.clutch_unloading, frame.clutch_loading)
+        wires = (motor.switch("running", frame.motor_on, frame.motor_off), clutch, motor.set_volts)
+        channels = (frame.motor_channel, frame.clutch_channel, frame.speed_channel)
+        outputs[frame.instrument] = {c or 0: w for c, w in zip(channels, wires, strict=True)}
+    if isinstance(machine, Machine):
+        sides = ((file.cell_controller, machine.cell), (file.back_controller, machine.back))
+        for table, controller in sides:
+            if table and table.pressure and table.channel is not None:
+                outputs[table.instrument][table.channel] = _regulator(controller, table.pressure)
+            elif table:
+                made[table.instrument] = wiring.pace(controller)
+        if valve := file.valve:
+            solenoid = wiring.solenoid(machine, valve.open, valve.closed)
+            outputs[valve.instrument][valve.channel] = solenoid
+    for name in rig.devices.keys() - made.keys():
+        made[name] = _acquisition(rig, name, inputs[name], outputs[name])
+    return made
+
+
+def _acquisition(
+    rig: Rig, name: str, inputs: dict[int, Signal], outputs: dict[int, Output]
+) -> Emulator:
+    match rig.file.instruments[name].driver.lower():
+        case "digitshow":
+            return BoardEmulator(inputs, outputs, rig.devices[name].options["unit"])
+        case "keysight-34970a":
+            return KeysightEmulator(inputs, outputs)
+        case "druck-pace":
+            return PaceEmulator(inputs.get(1, lambda: 0.0), lambda kpa: None, math.inf)
+    return SclEmulator()
+
+
+def _regulator(controller: Controller, pressure: Curve) -> Output:
+    return lambda volts: controller.set(pressure(volts))
+
+
+def _set_up(rig: Rig, role: str) -> Callable[[float], float]:
+    """A gauge of movement starts where a technician would set it: with room to move."""
+    sensor, signal, start = rig.sensors[role], rig.sensors[role].curve.inverse(), 0.0
+    low, high = rig.travel if role == "displacement" else (sensor.low, sensor.high)
+    share = {"displacement": 0.05, "radial": 0.8, "volume": 0.5, "cell_volume": 0.5}.get(role)
+    if share and not low + 0.04 * (high - low) < 0 < high - 0.1 * (high - low):
+        start = low + share * (high - low)
+    return lambda value: float(signal(start + value))
