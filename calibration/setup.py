@@ -54,6 +54,11 @@ class Soil(Settings):
 
     name: str = ""
     description: str = ""
+    project: str = ""
+    client: str = ""
+    location: str = ""
+    sample: str = ""
+    depth: Annotated[Length, NOT_NEGATIVE] | None = None
     dry: bool = False
     void_ratio: Annotated[float, between(0.05, 20)] | None = None
     dry_mass: Annotated[Mass, POSITIVE] | None = None

@@ -104,6 +104,7 @@ class Desk:
             "saved_age_s": engine.recorder.saved_age,
             "reading": {k: _known(v) for k, v in shown._asdict().items()} if shown else {},
             "pid": os.getpid(),
+            "launch": os.environ.get("TRIAX_LAUNCH"),
         }
 
 

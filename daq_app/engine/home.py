@@ -1,15 +1,19 @@
 """The user's private folder, where running engines can be found and rigs are locked."""
 
 import hashlib
+import json
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import platformdirs
 from filelock import FileLock, Timeout
 
-from daq_app.errors import InputError
+from daq_app.errors import InputError, TriaxError
+from daq_app.files import beside, written_whole
+
+_MOST_REMEMBERED = 40
 
 
 def home() -> Path:
@@ -29,6 +33,30 @@ def _file_for(name: str, suffix: str) -> Path:
 
 def link_file(record: Path) -> Path:
     return _file_for(os.path.normcase(record.resolve()), ".link")
+
+
+def recent_records() -> list[Path]:
+    """Those that have been run or opened, and are still there. The latest is first."""
+    try:
+        names = json.loads((home() / "recent.json").read_text())
+        return [path for path in map(Path, names) if path.exists()]
+    except (OSError, ValueError, TypeError):
+        return []
+
+
+def unfinished_records() -> list[Path]:
+    """Tests that are running, or were interrupted."""
+    records = recent_records()
+    for path in home().glob("*.link"):
+        with suppress(OSError, ValueError, KeyError):
+            records.append(Path(json.loads(path.read_text())["record"]))
+    return [path for path in dict.fromkeys(records) if beside(path, ".journal").exists()]
+
+
+def remember(record: Path) -> None:
+    paths = list(dict.fromkeys([record.resolve(), *recent_records()]))[:_MOST_REMEMBERED]
+    with suppress(TriaxError), written_whole(home() / "recent.json") as temporary:
+        temporary.write_text(json.dumps(list(map(str, paths))))
 
 
 @contextmanager

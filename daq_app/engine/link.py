@@ -16,7 +16,7 @@ from multiprocessing.connection import Client, Listener, answer_challenge, deliv
 from pathlib import Path
 from typing import Any
 
-from daq_app.engine.home import home, link_file
+from daq_app.engine.home import link_file
 from daq_app.errors import TriaxError
 
 Answer = Callable[[str, Any], dict[str, Any] | bytes]
@@ -135,12 +135,3 @@ class Remote:
 
     def close(self) -> None:
         self._connection.close()
-
-
-def announced_records() -> list[Path]:
-    """Records whose engines are running, or died without a word."""
-    records = []
-    for path in home().glob("*.link"):
-        with suppress(OSError, ValueError, KeyError):
-            records.append(Path(json.loads(path.read_text())["record"]))
-    return sorted(records)

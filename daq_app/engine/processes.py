@@ -15,6 +15,7 @@ _SIGNALS = {
     "SIGTERM": "a request to terminate",
     "SIGHUP": "the terminal closing",
     "SIGQUIT": "a request to quit",
+    "SIGTSTP": "Ctrl-Z",
 }
 
 
@@ -27,6 +28,24 @@ def start_detached(module: str, *arguments: str, **streams: Any) -> "subprocess.
         options["start_new_session"] = True
     # -P: a user's protocols.py in the working folder must not be taken for ours.
     return subprocess.Popen([sys.executable, "-P", "-m", module, *arguments], **options)
+
+
+def await_enter() -> bool:
+    """A key that was pressed before the question must not answer it."""
+    with suppress(OSError):
+        if sys.platform == "win32":
+            import msvcrt
+
+            while msvcrt.kbhit():
+                msvcrt.getwch()
+        else:
+            import termios
+
+            if os.tcgetpgrp(0) != os.getpgrp():
+                return False  # reading in the background would suspend the whole engine
+            termios.tcflush(0, termios.TCIFLUSH)
+        return bool(os.read(0, 1024))
+    return False
 
 
 def kill(pid: int) -> None:

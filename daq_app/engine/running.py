@@ -12,7 +12,7 @@ from daq_app.engine.clock import RealClock
 from daq_app.engine.desk import ORDERS, Desk
 from daq_app.engine.guardian import Guardian
 from daq_app.engine.hardware import Hardware
-from daq_app.engine.home import home, instruments_locked
+from daq_app.engine.home import home, instruments_locked, remember
 from daq_app.engine.link import serving
 from daq_app.engine.loop import Engine
 from daq_app.engine.notify import NEWS, notify
@@ -96,6 +96,7 @@ def _run(engine: Engine, watcher: Watcher | None) -> Ending:
         try:
             stack.enter_context(serving(path, lambda *request: _answer(desk, path, *request)))
             if book.real_time:
+                remember(path)
                 stack.enter_context(_awake(desk))
                 guardian = _guarded(engine)
             if command := engine.plan.rig.file.notify:

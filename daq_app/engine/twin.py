@@ -1,11 +1,15 @@
 """Builds the simulated laboratory for a rig file and a specimen."""
 
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 
 from calibration.curves import Curve
 from calibration.setup import Specimen
 from calibration.shear_box import BoxSpecimen
+from calibration.units import Unit, UnitError
+from daq_app.errors import InputError
+from daq_app.settings.plan import Plan
 from daq_app.settings.rig import Rig
 from daq_app.settings.specimen import SpecimenSimulation
 from daq_app.settings.toml import Source, nearest
@@ -15,14 +19,51 @@ from simulators.emulators.digitshow import BoardEmulator
 from simulators.emulators.keysight import KeysightEmulator
 from simulators.emulators.pace import PaceEmulator
 from simulators.emulators.scl import SclEmulator
-from simulators.laboratory import Laboratory
+from simulators.laboratory import FAULTS, Fault, Laboratory
 from simulators.machine import Controller, Machine, Mechanics
 from simulators.materials import MATERIALS, Material
 from simulators.shear_box import BoxMachine
 from simulators.specimen import Sample
 
 
+def laboratory_for(plan: Plan, seed: int = 0, faults: Sequence[str] = ()) -> Laboratory:
+    specimen = plan.setup.specimen
+    return build_laboratory(plan.rig, specimen, plan.simulation, plan.specimen, seed, faults)
+
+
 def build_laboratory(
+    rig: Rig,
+    specimen: Specimen | BoxSpecimen,
+    how: SpecimenSimulation,
+    source: Source,
+    seed: int,
+    faults: Sequence[str] = (),
+) -> Laboratory:
+    laboratory = _built(rig, specimen, how, source, seed)
+    for text in faults:
+        laboratory.inject(_fault(text, laboratory))
+    return laboratory
+
+
+def _fault(text: str, laboratory: Laboratory) -> Fault:
+    found = re.fullmatch(r"([^:@]+):?([^@]*)@([^+]+)\+?(.*)", text.lower().strip())
+    if not found:
+        raise InputError(
+            f"--fault {text}: write WHAT@WHEN, as in leak@20min or silent:cell@1min+9s."
+        )
+    name, target, *times = found.groups()
+    if name not in FAULTS:
+        raise InputError(f"--fault {text}: {name} is not known; {nearest(name, FAULTS)}.")
+    if target not in (targets := laboratory.targets(name)):
+        advice = " or ".join(f"{name}:{t}".strip(":") for t in targets) or "another fault"
+        raise InputError(f"--fault {text}: does not fit this rig; write {advice}.")
+    try:
+        return Fault(name, target, *(float(Unit("s").parse(time)) for time in times if time))
+    except UnitError as error:
+        raise InputError(f"--fault {text}: {error}.") from None
+
+
+def _built(
     rig: Rig, specimen: Specimen | BoxSpecimen, how: SpecimenSimulation, source: Source, seed: int
 ) -> Laboratory:
     """A rig with a [simulation] table keeps its own true calibrations, right or wrong in its file.

@@ -41,6 +41,11 @@ def is_record(path: Path) -> bool:
     return False
 
 
+def check_replaceable(path: Path) -> None:
+    if journal_of(path).exists():
+        raise InputError(f"{path}: holds a running or interrupted test; choose another name.")
+
+
 def start_reading(path: Path) -> tuple[JournalParser, Header, Batch]:
     """A parser on the record's journal, its header, and the first batch."""
     parser = JournalParser()

@@ -14,6 +14,7 @@ from daq_app.settings.toml import Source, Table, checked, parse
 BUILT_IN = {
     path.stem: path for path in sorted(Path(__file__).with_name("specimens").glob("*.toml"))
 }
+_TEXTS = [name for name, field in Soil.model_fields.items() if field.annotation is str]
 _CORRECTIONS = {*Corrections.model_fields, *BoxCorrections.model_fields}
 
 
@@ -59,7 +60,7 @@ def read_specimen(source: Source, kind: str, overrides: Mapping[str, str]) -> Mo
         for part in tables:
             if not isinstance(inner := inner.setdefault(part, {}), dict):
                 raise Source("--set", "").fault(key, f"{part} is not a table")
-        inner[name] = text if name in ("name", "description") else typed(text)
+        inner[name] = text if name in _TEXTS else typed(text)
     return _mount(source._replace(name=f"{source.name} with --set"), kind, table)
 
 

@@ -1,0 +1,1 @@
+"""Results of one test, and fits across a series."""

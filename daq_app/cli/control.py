@@ -1,0 +1,167 @@
+"""Commands that act on a running or interrupted test."""
+
+import sys
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from daq_app.cli.app import Json, RecordPath, app, option, print_json, say
+from daq_app.cli.running import Detach, Gui, Quiet, follow, launch
+from daq_app.errors import InputError, TriaxError
+
+
+def _record(path: Path) -> Path:
+    path = path.with_suffix("") if path.suffix in (".journal", ".part") else path
+    if not (path.exists() or path.with_name(f"{path.name}.journal").exists()):
+        raise InputError(f"{path}: there is no such record; check the name.")
+    return path
+
+
+def _order(path: Path, name: str, as_json: bool, argument: Any = None) -> None:
+    from daq_app.engine.link import Remote
+
+    with closing(Remote(_record(path))) as remote:
+        reply = remote.ask(name, argument)
+    print_json(reply) if as_json else say(reply["reply"])
+
+
+def _status(path: Path) -> dict[str, Any]:
+    from daq_app.engine.link import NotRunningError, Remote
+
+    with suppress(NotRunningError), closing(Remote(path, patience=5.0)) as remote:
+        return {"record": str(path), "running": True, **remote.ask("status")}
+    from daq_app.record.recovery import open_record
+
+    record = open_record(path)
+    last = next(reversed(record.of_kind("end", "alarm")), None)
+    return {
+        "record": str(path),
+        "running": False,
+        "state": record.outcome.replace("unfinished", "interrupted"),
+        "message": last and last.data.get("why", last.text),
+        "stage": next((stage.name for stage in reversed(record.stages)), None),
+        "rows": record.rows,
+    }
+
+
+@app.command()
+def status(
+    record: Annotated[Path | None, typer.Argument(help="Leave it out to list them all.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Show how a test is getting on."""
+    from daq_app.engine.home import unfinished_records
+
+    found = [_status(path) for path in ([_record(record)] if record else unfinished_records())]
+    if as_json:
+        print_json(found[0] if record else {"tests": found})
+        return
+    for test in found:
+        if test["running"]:
+            from daq_app.cli.terminal import status_line
+
+            say(f"{test['record']}: {test['state']}\n  {status_line(test)}")
+            say(f"  {test['rows']:,} rows; last saved {test['saved_age_s']:.1f} s ago.")
+        else:
+            say(
+                f"{test['record']}: {test['state']} in stage {test['stage']}, {test['rows']:,} rows."
+            )
+        if test["message"]:
+            say(f"  {test['message']}")
+        if test["state"] == "interrupted":
+            say(f'  Go on with: triax resume "{test["record"]}"')
+    if not found:
+        say("No test is running or interrupted.")
+
+
+@app.command()
+def hold(record: RecordPath, as_json: Json = False) -> None:
+    """Stop the frame and keep the pressures, until resumed."""
+    _order(record, "hold", as_json)
+
+
+@app.command()
+def resume(
+    record: RecordPath,
+    accept: Annotated[bool, option("--accept", "Go on though the rig has changed.")] = False,
+    rig: Annotated[str | None, option("--rig", "The rig file, if it has moved.", "RIG")] = None,
+    gui: Gui = False,
+    detach: Detach = False,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """Go on after a hold, a crash or a power cut."""
+    from daq_app.engine.link import NotRunningError
+
+    with suppress(NotRunningError):
+        _order(record, "resume", as_json)
+        return
+    path = _record(record)
+    if gui or detach:
+        arguments = ["--accept"] * accept + [f"--rig={rig}"] * bool(rig)
+        launch(["resume", str(path.resolve()), *arguments], path, gui, as_json)
+        return
+    from daq_app.engine.running import resume_test
+
+    def confirm(changes: str) -> bool:
+        at_keyboard = sys.stdin and sys.stdin.isatty() and not (quiet or as_json)
+        return accept or bool(at_keyboard and typer.confirm(f"{changes}\nGo on all the same?"))
+
+    follow(lambda watcher: resume_test(path, confirm, rig, watcher), path, quiet, as_json)
+
+
+@app.command()
+def skip(record: RecordPath, as_json: Json = False) -> None:
+    """End the present stage now, and go on to the next."""
+    _order(record, "skip", as_json)
+
+
+@app.command()
+def note(
+    record: RecordPath,
+    text: Annotated[str, typer.Argument(help="In quotes.")],
+    as_json: Json = False,
+) -> None:
+    """Write a note into a running test's record."""
+    _order(record, "note", as_json, text)
+
+
+@app.command()
+def stop(record: RecordPath, as_json: Json = False) -> None:
+    """End a test for good. The frame stops and the pressures are kept."""
+    from daq_app.engine.link import NotRunningError
+
+    try:
+        _order(record, "stop", as_json)
+    except NotRunningError:
+        from daq_app.engine.stopping import close_interrupted
+
+        close_interrupted(_record(record))
+        reply = "The interrupted test has been closed. The rig was not touched."
+        print_json({"reply": reply}) if as_json else say(reply)
+    else:
+        from daq_app.record.locks import InUseError, locked
+
+        with suppress(InUseError), locked(_record(record), patience=30.0):
+            pass  # the record is whole once the engine has let go of it
+
+
+@app.command()
+def recover(record: RecordPath, as_json: Json = False) -> None:
+    """Rebuild a whole HDF5 file from what an interrupted test left."""
+    from daq_app.record import recovery
+    from daq_app.record.locks import InUseError
+
+    path = _record(record)
+    try:
+        rows, damaged = recovery.recover(path)
+    except InUseError as error:
+        raise TriaxError(f"{error} There is nothing to recover.") from None
+    if as_json:
+        print_json({"record": str(path), "rows": rows, "damaged_bytes": damaged})
+        return
+    say(f"{path} is whole, with {rows:,} rows.")
+    if damaged:
+        say(f"The last {damaged:,} bytes of its journal were damaged, and were left out.")

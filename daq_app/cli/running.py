@@ -1,0 +1,215 @@
+"""Commands that start a test."""
+
+import math
+import os
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from daq_app.cli.app import (
+    Force,
+    Json,
+    Seed,
+    Settings,
+    app,
+    option,
+    print_json,
+    print_table,
+    print_warnings,
+    say,
+)
+from daq_app.errors import InputError, TriaxError
+
+if TYPE_CHECKING:
+    from daq_app.engine.running import Ending, Watcher
+    from daq_app.settings.plan import Plan
+
+Gui = Annotated[
+    bool, option("--gui", "Run it apart from this terminal, and open the window on it.")
+]
+Detach = Annotated[bool, option("--detach", "Run it apart from this terminal, and return.")]
+Quiet = Annotated[bool, option("--quiet", "Print only errors.")]
+Faults = Annotated[
+    list[str] | None,
+    option("--fault", "Simulated: such as leak@20min, or silent:cell@60s+10s.", "FAULT"),
+]
+
+
+@app.command()
+def run(
+    protocol: Annotated[str, typer.Argument(help="cid, ciu, k0, shear-box, or a .py file.")],
+    rig: Annotated[str, option("--rig", "A rig file, or sim.", "RIG")],
+    specimen: Annotated[
+        str, option("--specimen", "A specimen file, or a built-in name.", "SPECIMEN")
+    ],
+    out: Annotated[Path | None, option("--out", "The record to write.", "T.h5")] = None,
+    settings: Settings = None,
+    rehearse: Annotated[
+        bool, option("--rehearse", "Only try it, on the rig's simulated twin.")
+    ] = False,
+    gui: Gui = False,
+    detach: Detach = False,
+    speed: Annotated[
+        str | None, option("--speed", "Simulated: times real time, or max.", "N|max")
+    ] = None,
+    seed: Seed = 0,
+    truth: Annotated[
+        Path | None, option("--truth", "Simulated: write the true state.", "FILE.csv")
+    ] = None,
+    faults: Faults = None,
+    force: Force = False,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """Run a test."""
+    path = out or Path(time.strftime(f"{Path(protocol).stem}-%Y%m%d-%H%M%S.h5"))
+    if (gui or detach) and not rehearse:
+        values = {
+            "rig": rig,
+            "specimen": specimen,
+            "out": path,
+            "speed": speed,
+            "seed": seed,
+            "truth": truth,
+        }
+        arguments = [f"--{name}={value}" for name, value in values.items() if value is not None]
+        arguments += [f"--set={s}" for s in settings or []] + [f"--fault={f}" for f in faults or []]
+        launch(["run", protocol, *arguments, *["--force"] * force], path, gui, as_json)
+        return
+    from daq_app.engine.running import run_test
+    from daq_app.files import check_writable
+    from daq_app.settings.plan import make_plan
+
+    plan = make_plan(protocol, rig, specimen, settings or [])
+    if not (plan.rig.file.simulation or rehearse) and (speed or truth or faults):
+        raise InputError(f"{rig}: is a real rig; leave out --speed, --truth and --fault.")
+    times = _speed(speed or ("60" if "TRIAX_LAUNCH" in os.environ else "max"))
+    for target in filter(None, (truth, path if not rehearse else out)):
+        check_writable(target, force or target.with_name(f"{target.name}.journal").exists())
+    if truth and truth.resolve() == path.resolve():
+        raise InputError("--truth and --out name the same file; give each its own.")
+    with ExitStack() as stack:
+        simulated, laboratory = None, None
+        if plan.rig.file.simulation or rehearse:
+            from daq_app.engine.twin import laboratory_for
+
+            laboratory = laboratory_for(plan, seed, faults or [])
+        file = stack.enter_context(truth.open("w", newline="")) if truth else None
+        if rehearse:
+            _rehearse(plan, as_json, seed=seed, keep=out, force=force, truth=file)
+            return
+        if laboratory:
+            from daq_app.engine.simulated import Simulated
+
+            simulated = Simulated(laboratory, times, file)
+        follow(
+            lambda watcher: run_test(plan, path, force=force, simulated=simulated, watcher=watcher),
+            path,
+            quiet,
+            as_json,
+        )
+
+
+def _speed(text: str) -> float:
+    try:
+        times = math.inf if text.lower() == "max" else float(text.replace(",", "."))
+    except ValueError:
+        times = 0.0
+    if not times > 0:
+        raise InputError(f"--speed {text}: write a number above zero, such as 60, or max.")
+    return times
+
+
+def launch(arguments: list[str], path: Path, gui: bool, as_json: bool = False) -> None:
+    from daq_app.engine.launching import Launch
+
+    if gui:
+        from daq_app.gui import check_window_possible, open_window
+
+        check_window_possible()  # before anything moves
+    Launch(arguments, path).wait()
+    if gui:
+        open_window(path)
+    elif as_json:
+        print_json({"record": str(path), "outcome": "running"})
+    else:
+        say(f'The test is running. Follow it with: triax status "{path}"')
+
+
+def follow(
+    work: "Callable[[Watcher | None], Ending]", path: Path, quiet: bool, as_json: bool
+) -> None:
+    """Do `work` with progress in the terminal, and then tell how it ended."""
+    if quiet:
+        ending = work(None)
+    else:
+        from daq_app.cli.terminal import Terminal
+
+        with closing(Terminal(to_stderr=as_json)) as terminal:
+            ending = work(terminal.watch)
+    if ending.outcome != "finished":
+        raise TriaxError(f"{path}: {ending.message}")
+    if quiet and not as_json:
+        return
+    from daq_app.analysis.one_test import Analysis
+    from daq_app.analysis.summary import sections
+    from daq_app.record.recovery import open_record
+
+    results = Analysis(open_record(path)).results
+    if as_json:
+        print_json({"record": str(path), "duration_s": ending.duration, **results})
+        return
+    for title, rows in sections(results).items():
+        if title in ("K0", "Failure"):
+            print_table(title, rows[:5])
+    say(f"\n{ending.message} {ending.rows:,} rows are in {path}.")
+
+
+def _rehearse(plan: "Plan", as_json: bool, **options: Any) -> None:
+    from daq_app.analysis.quantities import duration
+    from daq_app.analysis.summary import rehearsal_rows
+    from daq_app.engine.rehearsal import rehearse
+
+    found = rehearse(plan, **options)
+    if as_json:
+        print_json(found)
+    else:
+        say(f"Rehearsed on a simulated twin of {plan.rig.source.name}. The rig was not touched.")
+        times = [(stage["name"], stage["duration_s"]) for stage in found["stages"]]
+        print_table(
+            "Duration", [(n, duration(t)) for n, t in (*times, ("in all", found["duration_s"]))]
+        )
+        print_table("Against the rig's limits", rehearsal_rows(found))
+        print_warnings(found["warnings"])
+        say(
+            "\nThe test fits this rig."
+            if found["ok"]
+            else f"\nIt did not finish: {found['message']}"
+        )
+    raise typer.Exit(0 if found["ok"] else 1)
+
+
+@app.command()
+def demo() -> None:
+    """Open the window on a simulated CID test."""
+    from daq_app.gui import open_window
+
+    open_window(demo=True)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="It is created if need be.")],
+    force: Force = False,
+) -> None:
+    """Write rig, specimen and script files to start from."""
+    from daq_app.settings.starters import write_starters
+
+    for path in write_starters(folder, force):
+        say(f"Wrote {path}")
+    files = [f'"{folder / name}"' for name in ("my_test.py", "rig.toml", "specimen.toml")]
+    say("Try them: triax run {} --rig {} --specimen {}".format(*files))

@@ -1,0 +1,88 @@
+"""A running test in the terminal. Its own threads do the printing, which can block."""
+
+import queue
+import sys
+import threading
+from contextlib import suppress
+from typing import Any
+
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from daq_app.analysis.quantities import duration
+from daq_app.cli.app import printable
+from daq_app.engine.desk import Desk
+from daq_app.engine.loop import Engine
+from daq_app.engine.processes import await_enter
+from daq_app.record.model import Event
+
+_STYLES = {"alarm": "bold red", "error": "bold red", "warning": "yellow", "prompt": "bold cyan"}
+_HEADLINE = {
+    "q": "q {:z.1f} kPa",
+    "p_eff": "p′ {:z.1f} kPa",
+    "axial_strain": "εa {:z.2%}",
+    "cell_pressure": "cell {:z.0f} kPa",
+    "shear_stress": "τ {:z.1f} kPa",
+    "shear_displacement": "{:z.2f} mm",
+}
+
+
+def status_line(status: dict[str, Any]) -> str:
+    stage = status["stage"] or "starting"
+    stage += "" if status["progress"] is None else f" {status['progress']:.0%}"
+    stage += "" if status["state"] == "running" else f" ({status['state'].upper()})"
+    reading = status["reading"]
+    shown = [form.format(reading[k]) for k, form in _HEADLINE.items() if reading.get(k) is not None]
+    return "  ·  ".join([duration(status["time_s"]), stage, *shown])
+
+
+class Terminal:
+    def __init__(self, *, to_stderr: bool) -> None:
+        self._console = Console(stderr=to_stderr, highlight=False, soft_wrap=True)
+        self._events: queue.SimpleQueue[Event | None] = queue.SimpleQueue()
+        self._printer: threading.Thread | None = None
+        self._keyboard = bool(sys.stdin and sys.stdin.isatty()) and self._console.is_terminal
+
+    def watch(self, engine: Engine, desk: Desk) -> None:
+        engine.book.listeners.append(self._events.put)
+        self._printer = threading.Thread(target=self._print, args=(engine, desk), daemon=True)
+        self._printer.start()
+
+    def _print(self, engine: Engine, desk: Desk) -> None:
+        how = f'triax resume "{engine.recorder.path}"'
+        asking: threading.Thread | None = None
+        live = Live(console=self._console, transient=True, auto_refresh=False)
+        with suppress(OSError, SystemExit), live:  # the test outlives a closed pipe
+            while True:
+                try:
+                    if (event := self._events.get(timeout=0.25)) is None:
+                        return
+                except queue.Empty:
+                    live.update(Text(status_line(desk.status())), refresh=True)
+                    continue
+                if (
+                    event.kind in ("mark", "result", "end")
+                    or (engine.ending
+                    and event.kind == "alarm")
+                ):
+                    continue
+                text = f"Stage: {event.text}" if event.kind == "stage" else event.text
+                line = f"{duration(event.time):>9}  {printable(text)}"
+                self._console.print(Text(line, _STYLES.get(event.kind, "")))
+                if event.kind in ("hold", "alarm", "prompt") and engine.holds.shown:
+                    advice = "Press Enter to resume." if self._keyboard else f"Resume with: {how}"
+                    self._console.print(Text(f"{'':>9}  {advice}"))
+                    if self._keyboard and not (asking and asking.is_alive()):
+                        asking = threading.Thread(target=_await_enter, args=(desk,), daemon=True)
+                        asking.start()
+
+    def close(self) -> None:
+        self._events.put(None)
+        if self._printer:
+            self._printer.join(2.0)
+
+
+def _await_enter(desk: Desk) -> None:
+    if await_enter():
+        desk.order("resume")

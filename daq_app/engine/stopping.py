@@ -1,0 +1,15 @@
+"""Ends an interrupted test for good."""
+
+from pathlib import Path
+
+from daq_app.errors import InputError
+from daq_app.record.journal import journal_of
+from daq_app.record.recovery import append_event, open_record, recover
+
+
+def close_interrupted(path: Path) -> None:
+    if (outcome := open_record(path).outcome) != "unfinished" or not journal_of(path).exists():
+        raise InputError(f"{path}: this test has already ended ({outcome}).")
+    append_event(path, "end", "stopped", {"why": "Stopped by the operator, after an interruption."})
+    recover(path)
+    journal_of(path).unlink()

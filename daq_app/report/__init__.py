@@ -1,0 +1,1 @@
+"""Hands results on: PDF reports, figures, spreadsheets and AGS4."""
