@@ -167,14 +167,18 @@ class Analysis:
 
 
 def correction_sizes(record: Record, setup: AnySetup, row: int) -> dict[str, float]:
-    """What each correction that is on adds to q, or to τ in a shear box, at one row."""
+    """What each adds to q (τ in a box) at one row. Together they are corrected less uncorrected."""
     raw = {role: column[row : row + 1] for role, column in record.raw.items()}
     name, marks = "q" if isinstance(setup, Setup) else "shear_stress", record.marks
 
     def stress(changes: dict[str, Any]) -> float:
         return float(reduce_rows(corrected_by(setup, changes), marks, raw, row)[name][0])
 
-    chosen, full = setup.corrections.model_dump(), stress({})
-    return {
-        key: full - stress({key: off}) for key, off in all_off(setup).items() if chosen[key] != off
-    }
+    chosen, off, sizes = setup.corrections.model_dump(), all_off(setup), {}
+    changes: dict[str, Any] = {}
+    # The load zero goes first: while it is on, it hides the ram's uplift and friction.
+    for key in sorted(off, key=lambda key: key != "load_zero"):
+        if chosen[key] != off[key]:
+            before, changes = stress(changes), changes | {key: off[key]}
+            sizes[key] = before - stress(changes)
+    return sizes

@@ -1,0 +1,124 @@
+"""Fits the simulator's Karlsruhe and crushed quartz sands, and prints them for materials.py.
+
+    python tools/fit_soils.py FOLDER
+
+FOLDER holds data/karlsruhe/TMD*.dat and published/crushed-quartz-*.csv. It takes a few minutes.
+"""
+
+import csv
+import sys
+from dataclasses import replace
+from itertools import takewhile
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from daq_app.analysis.one_test import Analysis
+from daq_app.importers.logs import open_test
+from simulators.element import compress, confined, drained
+from simulators.shear_box import BoxSoil
+from simulators.soils import SandParameters
+
+PSI = 6.894757
+KARLSRUHE_FITTED = (1, 5, 8, 11, 15, 18, 21, 25)  # the other seven are kept for checking
+QUARTZ_K0 = {0.90: 0.39, 0.73: 0.40, 0.62: 0.41, 0.58: 0.44}  # by relative density
+QUARTZ_E_MAX, QUARTZ_E_MIN = 1.13, 0.61
+BOUNDS = {
+    "g0": (30, 300),
+    "m_compression": (1.1, 1.6),
+    "e_gamma": (0.8, 1.3),
+    "lambda_c": (0.005, 0.2),
+    "d0": (0.3, 2.0),
+    "m": (0.0, 6.0),
+    "h1": (0.2, 5.0),
+    "h2": (0.0, 4.0),
+    "n": (0.2, 3.0),
+    "cap_shear": (0.0, 3.0),
+}
+
+
+def sheared(sand, void_ratio, stress, until=0.2):
+    """Axial strain, volumetric strain and φ, as columns."""
+    path = drained(sand.specimen(void_ratio, stress), step=4e-4)
+    states = takewhile(lambda state: state.axial_strain < until, path)
+    return np.array([(s.axial_strain, s.volumetric_strain, s.phi) for s in states]).T
+
+
+def fitted(first, names, residuals):
+    def sand(values):
+        return replace(first, **dict(zip(names, map(float, values), strict=True)))
+
+    start = np.array([getattr(first, name) for name in names])
+    limits = np.array([BOUNDS[name] for name in names]).T
+    best = least_squares(
+        lambda values: residuals(sand(values)), start, bounds=limits, x_scale=start, diff_step=1e-3, max_nfev=30
+    )
+    return sand([float(f"{value:.4g}") for value in best.x])
+
+
+def karlsruhe(folder):
+    paths = (folder / f"data/karlsruhe/TMD{number}.dat" for number in KARLSRUHE_FITTED)
+    tests = [Analysis(open_test(path)).curves for path in paths]
+    strains = np.array([0.005, 0.01, 0.02, 0.05, 0.1, 0.15, 0.19])
+
+    def residuals(sand):
+        found = []
+        for test in tests:
+            axial, volume, phi = sheared(sand, test["void_ratio"][0], test["sigma_r_eff"][0])
+            for ours, theirs, unit in ((phi, test.mobilised_phi, 2.0), (volume, test.volumetric, 0.01)):
+                found += list((np.interp(strains, axial, ours) - np.interp(strains, test.axial, theirs)) / unit)
+            found.append((phi.max() - test.mobilised_phi[test.axial < 0.2].max()) / 0.3)
+        return found
+
+    first = SandParameters(100, 0.05, 1.34, 1.03, 0.03, 0.7, 0.9, 2.0, 1.5, 1.2, 1.1)
+    return fitted(first, [name for name in BOUNDS if name != "cap_shear"], residuals)
+
+
+def crushed_quartz(folder):
+    with (folder / "published/crushed-quartz-triaxial.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["preparation"] == "rained"]
+
+    def residuals(sand):
+        found = []
+        for row in rows:
+            # His void ratios are as rained, under the vacuum that holds the specimen up.
+            soil = sand.specimen(float(row["void ratio"]), 0.5 * PSI)
+            compress(soil, stress := PSI * float(row["sigma3 (psi)"]))
+            axial, volume, phi = sheared(sand, soil.e, stress)
+            failure = float(row["axial strain at failure (%)"]) / 100
+            increase = float(row["volume increase at failure (%)"]) / 100
+            found.append((phi.max() - float(row["printed phi (deg)"])) / 0.3)
+            found.append((np.interp(failure, axial, phi) - phi.max()) / 0.5)
+            found.append((np.interp(failure / 2, axial, phi) - phi.max() + 2.0) / 1.5)
+            found.append((np.interp(failure, axial, volume) + increase) / 0.01)
+        for density, k0 in QUARTZ_K0.items():
+            soil = sand.specimen(QUARTZ_E_MAX - density * (QUARTZ_E_MAX - QUARTZ_E_MIN), 0.5 * PSI)
+            compress(soil, 10.0)
+            end = confined(soil, 800.0, share=0.01)[-1]
+            found.append((end.sigma_r / end.sigma_a - k0) / 0.005)
+        return found
+
+    first = SandParameters(80, 0.05, 1.38, 0.95, 0.03, 0.7, 0.9, 2.0, 1.5, 1.2, 1.1)
+    return fitted(first, list(BOUNDS), residuals)
+
+
+def quartz_in_a_box(folder):
+    with (folder / "published/crushed-quartz-shear-box.csv").open() as file:
+        rows = [[float(cell) for cell in row] for row in list(csv.reader(file))[1:]]
+
+    def soil(values):
+        return BoxSoil(round(values[0], 6), QUARTZ_E_MAX, QUARTZ_E_MIN, *(round(v, 6) for v in values[1:]))
+
+    def residuals(values):
+        return [
+            soil(values).peak_angle(QUARTZ_E_MAX - density / 100 * (QUARTZ_E_MAX - QUARTZ_E_MIN), PSI * normal) - phi
+            for _, density, normal, *_, phi in rows
+        ]
+
+    return soil([round(float(v), 2) for v in least_squares(residuals, [33, 3, 10], bounds=([32, 0, 5], 40), diff_step=1e-3).x])
+
+
+if __name__ == "__main__":
+    for fit in (quartz_in_a_box, karlsruhe, crushed_quartz):
+        print(fit.__name__, fit(Path(sys.argv[1])), flush=True)
