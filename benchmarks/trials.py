@@ -1,5 +1,6 @@
 """Simulated tests with their true state beside them, for the benchmarks and the tests."""
 
+import copy
 import io
 import tempfile
 from pathlib import Path
@@ -15,13 +16,13 @@ from daq_app.record.model import Record
 from daq_app.record.recovery import open_record
 from daq_app.settings.plan import make_plan
 from simulators.element import confined
-from simulators.materials import MATERIALS
 
 
 class Trial(NamedTuple):
     record: Record
     truth: np.ndarray  # one row for each reading
     ending: Ending
+    soils: dict  # the soil model as each stage began
 
     @property
     def results(self):
@@ -39,7 +40,17 @@ class Trial(NamedTuple):
 def trial(protocol, specimen, *settings, rig="sim", seed=0, faults=(), watcher=None, out=None):
     plan, truth = make_plan(str(protocol), str(rig), str(specimen), settings), io.StringIO()
     simulated = Simulated(laboratory_for(plan, seed, faults), truth=truth)
-    watch = watcher and (lambda engine, desk: watcher(engine, desk, simulated))
+    soils, machine = {}, simulated.laboratory.machine
+
+    def watch(engine, desk):
+        def keep_soil(event):
+            if event.kind == "stage" and hasattr(machine, "specimen"):
+                soils.setdefault(event.text, copy.deepcopy(machine.specimen.soil))
+
+        engine.book.listeners.append(keep_soil)
+        if watcher:
+            watcher(engine, desk, simulated)
+
     with tempfile.TemporaryDirectory() as folder:
         path = out or Path(folder, "trial.h5")
         ending = run_test(plan, path, simulated=simulated, watcher=watch)
@@ -47,17 +58,12 @@ def trial(protocol, specimen, *settings, rig="sim", seed=0, faults=(), watcher=N
         record.columns = dict(record.columns)
     names, *rows = (line.split(",") for line in truth.getvalue().splitlines())
     kinds = [(name, "U16" if name == "stage" else float) for name in names]
-    return Trial(record, np.array(list(map(tuple, rows)), kinds), ending)
+    return Trial(record, np.array(list(map(tuple, rows)), kinds), ending, soils)
 
 
-def k0_error(found, soil):
+def k0_error(found):
     """The most that the reported K0 is off the model's at no lateral strain, above 100 kPa."""
-    truth, rows = found.truth, found.rows("k0")
-    first, start = truth[0], truth[rows[0]]
-    ideal = MATERIALS[soil].triaxial.specimen(first["void_ratio"], first["p_eff_kpa"])
-    if soil != "kaolin":  # a clay remembers its preconsolidation, which its first state gives
-        ideal = MATERIALS[soil].triaxial.specimen(start["void_ratio"], start["p_eff_kpa"])
-    ideal.p, ideal.q, ideal.e = start["p_eff_kpa"], start["q_kpa"], start["void_ratio"]
+    rows, ideal = found.rows("k0"), copy.deepcopy(found.soils["k0"])
     axial, radial = (found.record.corrected[f"sigma_{way}_eff"][rows] for way in "ar")
     path = np.array([(s.sigma_a, s.sigma_r / s.sigma_a) for s in confined(ideal, axial.max())])
     return float(np.abs(radial / axial - np.interp(axial, *path.T))[axial > 100].max())

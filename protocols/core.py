@@ -77,6 +77,13 @@ class Zero(NamedTuple):
 
     kind: MarkKind
     readings: int | None = None
+    ago: int = 0  # readings that have been taken since those
+
+
+class Began(NamedTuple):
+    """The rows from here on belong to a stage of this name."""
+
+    name: str
 
 
 class Say(NamedTuple):
@@ -109,7 +116,7 @@ class Result:
 
 
 Figures: TypeAlias = dict[str, float]
-Steps: TypeAlias = Generator[Step | Zero | Say | Ask, None, Figures | None]
+Steps: TypeAlias = Generator[Step | Began | Zero | Say | Ask, None, Figures | None]
 
 
 @pydantic.dataclasses.dataclass(frozen=True, config=CHECKED)

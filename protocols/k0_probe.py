@@ -9,6 +9,7 @@ import numpy as np
 from calibration.reduction import Reading
 from protocols.controllers import clip
 from protocols.core import AlarmError, K0Tuning, Run, Step
+from protocols.steps import Trend
 
 Feedback = Literal["radial", "volume"]
 
@@ -24,6 +25,20 @@ def lateral_strain(now: Reading, feedback: Feedback) -> float:
             raise AlarmError("The radial gauge is out of its range. Reset it, then resume.")
         return float(now.radial_strain)
     return 1 - math.sqrt((1 - now.volumetric_strain) / (1 - now.axial_strain))
+
+
+@dataclass
+class Rest(Step):
+    """Wait until the lateral strain stands still."""
+
+    CAN_BE_CUT_SHORT = True
+    feedback: Feedback
+    trend: Trend
+    tolerance: float
+
+    def tick(self, run: Run) -> bool:
+        ended = self.trend.add(run.rig.period, lateral_strain(run.now, self.feedback))
+        return ended and self.trend.changes[0] < self.tolerance / 8
 
 
 @dataclass
@@ -67,6 +82,7 @@ class Probe(Step):
 
         if moved and delay > 1.1 and self.half * run.rig.period < 120:
             self.half *= 2  # too quick for this controller
+            self.amplitude = max(self.amplitude / 3, _FIRST_AMPLITUDE)  # it will swing further now
             return None
         if not moved or abs(answer) < max(0.6 * _WANTED_STRAIN, 5 * doubt):
             most = max(0.15 * run.now.sigma_r_eff, 1.0)
@@ -81,7 +97,8 @@ class Probe(Step):
             growth = clip(_WANTED_STRAIN / (abs(answer) + doubt + 1e-9), 1.5, 3.0)
             self.amplitude = min(self.amplitude * growth, most)
             return None
-        if (answer / swing).real < 0:
+        # Sand answers at once, and a clay's volume up to a quarter of a cycle late.
+        if (answer / swing * (1 + 1j)).real < 0:
             raise AlarmError(
                 f"The {self.feedback} gauge shows the specimen widening as the cell pressure "
                 "rises. Stop, and reverse the sign of its calibration."

@@ -4,22 +4,29 @@ from collections.abc import Generator, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from calibration.reduction import Reading
-from protocols.core import Ask, Figures, K0Tuning, Protocol, Result, Run, Say, Stage, Step, Zero
+from protocols.core import (
+    Ask,
+    Began,
+    Figures,
+    K0Tuning,
+    Protocol,
+    Result,
+    Run,
+    Say,
+    Stage,
+    Step,
+    Zero,
+)
 from protocols.outlook import Capabilities, Outlook, ProtocolError
 from protocols.saving import restored, saved
 
 State = dict[str, Any]
 
-_MOST_READINGS_AT_REST = 40
+_MOST_AT_REST = 40  # readings
 _MOST_STAGES_FORESEEN = 2000  # a script may loop until a result that only the real test gives
 
 
-class Began(NamedTuple):
-    name: str
-
-
 class Ended(NamedTuple):
-    name: str
     figures: Figures
 
 
@@ -131,7 +138,7 @@ class Sequencer:
                 return
             if isinstance(item, Zero) and item.readings is None:
                 # Only the later half: pressures arrive some time after their command.
-                item = Zero(item.kind, min(max(self.run.still // 2, 1), _MOST_READINGS_AT_REST))
+                item = item._replace(readings=min(max(self.run.still // 2, 1), _MOST_AT_REST))
             yield item
             if isinstance(item, Zero | Ask):
                 return  # the reading in hand is out of date
@@ -141,9 +148,8 @@ class Sequencer:
         result = None
         while stage := _next_stage(script, result):
             self.stage, self.elapsed = stage, 0.0
-            name = stage.name(self.run)
-            yield Began(name)
+            yield Began(stage.name(self.run))
             found = yield from stage.steps(self.run)
             figures = {key: float(value) for key, value in (found or {}).items()}
-            yield Ended(name, figures)
+            yield Ended(figures)
             result = Result(self.elapsed, self.run.now, **figures)

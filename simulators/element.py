@@ -52,10 +52,11 @@ def drained(soil: Soil, step: float = 2e-4) -> Iterator[State]:
 def confined(soil: Soil, axial_stress: float, share: float = 0.002) -> list[State]:
     """At exactly zero lateral strain, up to `axial_stress`, in steps of `share` of the stress."""
     path, axial = [State(0.0, 0.0, soil.p, soil.q)], 0.0
+    size = 1e-7
     while path[-1].sigma_a < axial_stress:
-        tangent = soil.stiffness(1.0, 2 / 3)
-        size = share * soil.p / (tangent[0] + 2 / 3 * tangent[3])
+        tangent = soil.stiffness(size, 2 / 3 * size)
         soil.strain(size, 2 / 3 * size, tangent)
         axial += size
         path.append(State(-math.expm1(-axial), -math.expm1(-axial), soil.p, soil.q))
+        size = share * soil.p / (tangent[0] + 2 / 3 * tangent[3])
     return path

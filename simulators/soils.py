@@ -37,6 +37,21 @@ def _yielding(
     )
 
 
+def _beyond(gap: float, step: float) -> float:
+    """The share of a step that lies beyond a yield surface `gap` away.
+
+    Without it, every small unloading would lose a whole step of plastic strain on the way back.
+    """
+    return 1 - max(gap, 0.0) / step if step > max(gap, 0.0) else 0.0
+
+
+def _mixed(one: Matrix, other: Matrix, share: float) -> Matrix:
+    if share == 1:
+        return other
+    a, b, c, d = (x + share * (y - x) for x, y in zip(one, other, strict=True))
+    return a, b, c, d
+
+
 def _advance(soil: Soil, volumetric: float, shear: float, tangent: Matrix) -> None:
     soil.p = max(soil.p + tangent[0] * volumetric + tangent[1] * shear, _LEAST_STRESS)
     q = soil.q + tangent[2] * volumetric + tangent[3] * shear
@@ -88,26 +103,27 @@ class Sand:
     def stiffness(self, volumetric: float, shear: float) -> Matrix:
         bulk, g = self._moduli()
         tangent = self._sheared((bulk, 0.0, 0.0, 3 * g), g, volumetric, shear)
-        if self.p >= self._p_max and tangent[0] * volumetric + tangent[1] * shear > 0:
+        rise = tangent[0] * volumetric + tangent[1] * shear
+        if share := _beyond(self._p_max - self.p, rise):
             r, a = self.parameters.cap_volume, self.parameters.cap_shear
             capped = (bulk / (1 + r), 0.0, -3 * g * a * self.q / self.p * r / (1 + r), 3 * g)
-            tangent = self._sheared(capped, g, volumetric, shear)
+            tangent = _mixed(tangent, self._sheared(capped, g, volumetric, shear), share)
         return tangent
 
     def _sheared(self, base: Matrix, g: float, volumetric: float, shear: float) -> Matrix:
         k, eta = self.parameters, self.q / self.p
         side, size = math.copysign(1.0, eta), abs(eta)
         dp, dq = base[0] * volumetric, base[2] * volumetric + base[3] * shear
-        on_surface = size >= max(self._yield_ratio[side], 1e-6)
-        self._plastic = on_surface and side * (dq - eta * dp) > 0
-        if not self._plastic:
+        share = _beyond(self._yield_ratio[side] - size, side * (dq - eta * dp) / self.p)
+        self._plastic = share == 1 and size > 1e-6
+        if not share or size <= 1e-6:
             return base
         # The same friction angle in extension as in compression.
         critical = k.m_compression if side > 0 else 3 * k.m_compression / (3 + k.m_compression)
         psi = self.e - k.e_gamma + k.lambda_c * (self.p / ATMOSPHERE) ** k.xi
         dilatancy = k.d0 * (math.exp(k.m * psi) - size / critical)
         hardening = max(k.h1 - k.h2 * self.e, 0.02) * g * (critical / size - math.exp(k.n * psi))
-        return _yielding(base, (-size, side), (dilatancy, side), hardening)
+        return _mixed(base, _yielding(base, (-size, side), (dilatancy, side), hardening), share)
 
     def strain(self, volumetric: float, shear: float, tangent: Matrix) -> None:
         _advance(self, volumetric, shear, tangent)

@@ -58,7 +58,7 @@ def solenoid(machine: Machine, open_volts: float = 5.0, closed_volts: float = 0.
 
 
 def pace(controller: Controller) -> PaceEmulator:
-    return PaceEmulator(lambda: controller.pressure, controller.set, full_scale=controller.supply)
+    return PaceEmulator(lambda: controller.pressure, controller.set, max(controller.supply, 3500.0))
 
 
 def screw_jack(machine: Machine | BoxMachine, travel_per_turn: float) -> SclEmulator:

@@ -52,7 +52,12 @@ def fitted(first, names, residuals):
     start = np.array([getattr(first, name) for name in names])
     limits = np.array([BOUNDS[name] for name in names]).T
     best = least_squares(
-        lambda values: residuals(sand(values)), start, bounds=limits, x_scale=start, diff_step=1e-3, max_nfev=30
+        lambda values: residuals(sand(values)),
+        start,
+        bounds=limits,
+        x_scale=start,
+        diff_step=1e-3,
+        max_nfev=30,
     )
     return sand([float(f"{value:.4g}") for value in best.x])
 
@@ -66,8 +71,14 @@ def karlsruhe(folder):
         found = []
         for test in tests:
             axial, volume, phi = sheared(sand, test["void_ratio"][0], test["sigma_r_eff"][0])
-            for ours, theirs, unit in ((phi, test.mobilised_phi, 2.0), (volume, test.volumetric, 0.01)):
-                found += list((np.interp(strains, axial, ours) - np.interp(strains, test.axial, theirs)) / unit)
+            for ours, theirs, unit in (
+                (phi, test.mobilised_phi, 2.0),
+                (volume, test.volumetric, 0.01),
+            ):
+                found += list(
+                    (np.interp(strains, axial, ours) - np.interp(strains, test.axial, theirs))
+                    / unit
+                )
             found.append((phi.max() - test.mobilised_phi[test.axial < 0.2].max()) / 0.3)
         return found
 
@@ -108,15 +119,27 @@ def quartz_in_a_box(folder):
         rows = [[float(cell) for cell in row] for row in list(csv.reader(file))[1:]]
 
     def soil(values):
-        return BoxSoil(round(values[0], 6), QUARTZ_E_MAX, QUARTZ_E_MIN, *(round(v, 6) for v in values[1:]))
+        return BoxSoil(
+            round(values[0], 6), QUARTZ_E_MAX, QUARTZ_E_MIN, *(round(v, 6) for v in values[1:])
+        )
 
     def residuals(values):
         return [
-            soil(values).peak_angle(QUARTZ_E_MAX - density / 100 * (QUARTZ_E_MAX - QUARTZ_E_MIN), PSI * normal) - phi
+            soil(values).peak_angle(
+                QUARTZ_E_MAX - density / 100 * (QUARTZ_E_MAX - QUARTZ_E_MIN), PSI * normal
+            )
+            - phi
             for _, density, normal, *_, phi in rows
         ]
 
-    return soil([round(float(v), 2) for v in least_squares(residuals, [33, 3, 10], bounds=([32, 0, 5], 40), diff_step=1e-3).x])
+    return soil(
+        [
+            round(float(v), 2)
+            for v in least_squares(
+                residuals, [33, 3, 10], bounds=([32, 0, 5], 40), diff_step=1e-3
+            ).x
+        ]
+    )
 
 
 if __name__ == "__main__":

@@ -61,10 +61,8 @@ class Terminal:
                 except queue.Empty:
                     live.update(Text(status_line(desk.status())), refresh=True)
                     continue
-                if (
-                    event.kind in ("mark", "result", "end")
-                    or (engine.ending
-                    and event.kind == "alarm")
+                if event.kind in ("mark", "result", "end") or (
+                    engine.ending and event.kind == "alarm"
                 ):
                     continue
                 text = f"Stage: {event.text}" if event.kind == "stage" else event.text

@@ -99,8 +99,8 @@ class Logbook:
                 for listener in self.listeners:
                     listener(event)
 
-    def mark(self, kind: MarkKind, readings: int) -> None:
-        raw = mean_of(list(self.recent)[-readings:])
+    def mark(self, kind: MarkKind, readings: int, ago: int = 0) -> None:
+        raw = mean_of(list(self.recent)[: max(len(self.recent) - ago, 1)][-readings:])
         self.event("mark", kind, raw)
         self._marks.append(mark := Mark(self.rows, kind, raw))
         self._controlling = self._controlling.after(mark)

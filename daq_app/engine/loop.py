@@ -17,8 +17,8 @@ from daq_app.engine.logbook import Logbook
 from daq_app.errors import InputError
 from daq_app.record.recorder import Recorder
 from daq_app.settings.plan import Plan
-from protocols.core import AlarmError, Ask, Command, Run, Say, Zero
-from protocols.sequencer import Began, Checkpoint, Ended, Sequencer
+from protocols.core import AlarmError, Ask, Began, Command, Run, Say, Zero
+from protocols.sequencer import Checkpoint, Ended, Sequencer
 from protocols.steps import MovePressures
 
 _RESTORING_RATE = 100 / 60  # kPa/s
@@ -158,11 +158,11 @@ class Engine:
             case Began(name):
                 self.book.event("stage", name, row=None if self.stage else 0)
                 self.stage, self._slot = name, None
-            case Ended(name, figures):
+            case Ended(figures):
                 self._stop_frame()  # the script runs next, and it may take its time
-                self.book.event("result", name, figures)
-            case Zero(kind, readings):
-                self.book.mark(kind, readings or 1)
+                self.book.event("result", self.stage, figures)
+            case Zero(kind, readings, ago):
+                self.book.mark(kind, readings or 1, ago)
             case Say(text, kind, data):
                 self.book.event(kind, text, data)
             case Ask(text):

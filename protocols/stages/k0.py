@@ -7,11 +7,11 @@ from pydantic.dataclasses import dataclass
 
 from calibration.model import POSITIVE, between
 from calibration.units import Strain, StrainRate, Stress, StressRate, show
-from protocols.core import CHECKED, Figures, Run, Say, Stage, Steps, Zero
+from protocols.core import CHECKED, Began, Figures, Run, Say, Stage, Steps, Zero
 from protocols.k0_control import K0Loop
-from protocols.k0_probe import Feedback, Probe
+from protocols.k0_probe import Feedback, Probe, Rest
 from protocols.outlook import Capabilities, Outlook, ProtocolError
-from protocols.steps import Pause
+from protocols.steps import Trend
 
 
 @dataclass(frozen=True, config=CHECKED)
@@ -28,6 +28,9 @@ class K0(Stage):
     )
 
     def name(self, run: Run) -> str:
+        return self._loading(run) if run.loading.startswith("k0") else "rest"
+
+    def _loading(self, run: Run) -> str:
         if self.axial_stress < run.now.sigma_a_eff:
             return "k0-unload"
         return "k0-reload" if run.loading == "k0-unload" else "k0"
@@ -58,10 +61,14 @@ class K0(Stage):
         return {"k0": 0.5, "max_radial_strain": 0.0}
 
     def steps(self, run: Run) -> Steps:
-        name, feedback = self.name(run), self._gauge(run.rig)
+        name, feedback = self._loading(run), self._gauge(run.rig)
         run.command.drain_open = True
         if not run.loading.startswith("k0"):
-            yield Pause(60 * run.rig.period)  # for a zero that is well averaged
+            # A clay is still draining from being docked, and a zero must be well averaged.
+            yield Rest(
+                feedback, Trend(max(80 * run.rig.period, (run.t100 or 0) / 8)), self.tolerance
+            )
+            yield Began(name)
             yield Zero("strain_zero")
             yield Probe(feedback, run.command.cell_pressure)
         run.loading = name

@@ -37,13 +37,24 @@ class _Travel(Step):
 
 @dataclasses.dataclass
 class _Approach(Step):
-    load: float
+    free_load: float
+    force: float
     speed: float
     reach: float
     give_up_at: float
+    _felt: int = 0  # readings since the load was last about free
+    _past_half: int = 0
+
+    @property
+    def touched_ago(self) -> int:
+        """Bounded by the later part of the rise, in case friction has crept up on the way."""
+        return min(self._felt, 4 * self._past_half)
 
     def tick(self, run: Run) -> bool:
-        if run.now.load >= self.load:
+        share = (run.now.load - self.free_load) / self.force
+        self._felt = self._felt + 1 if share > 0.05 else 0
+        self._past_half = self._past_half + (share > 0.5) if self._felt else 0
+        if share >= 1:
             return True
         if run.now.displacement > self.give_up_at:
             self.give_up_at += self.reach
@@ -87,9 +98,11 @@ class Dock(Stage):
         yield _Travel(_STRIDE / 2, speed)
         yield (free := _Travel(_STRIDE, speed))
         yield Zero("load_zero", free.readings)
-        yield _Approach(free.load + force, speed, self.reach, run.now.displacement + self.reach)
+        limit = run.now.displacement + self.reach
+        yield (near := _Approach(free.load, force, speed, self.reach, limit))
+        # Even this force shortens a soft clay by 0.1 %, so look back to where the ram first touched.
+        yield Zero("contact", 1, ago=near.touched_ago)
         yield Pause(20 * run.rig.period)
-        yield Zero("contact")
         run.docked = True
         yield Say(f"Docked with {run.now.axial_force:.1f} N on the specimen.")
         return None

@@ -1,5 +1,6 @@
 """Saturation by back pressure, with a B-check at each level."""
 
+import dataclasses
 from collections.abc import Generator
 from typing import Annotated
 
@@ -9,7 +10,19 @@ from calibration.model import NOT_NEGATIVE, POSITIVE, between
 from calibration.units import Duration, Stress, StressRate
 from protocols.core import CHECKED, Ask, Figures, Run, Say, Stage, Step, Steps, Zero
 from protocols.outlook import Outlook
-from protocols.steps import MovePressures, Settle
+from protocols.steps import MovePressures, Settle, Trend
+
+
+@dataclasses.dataclass
+class _Equalise(Step):
+    CAN_BE_CUT_SHORT = True
+    trend: Trend
+
+    def tick(self, run: Run) -> bool:
+        if not self.trend.add(run.rig.period, run.now.excess_pore_pressure):
+            return False
+        excess = abs(self.trend.means[0])
+        return excess < 0.1 or self.trend.changes[0] < 0.002 * excess  # what is left is an offset
 
 
 @dataclass(frozen=True, config=CHECKED)
@@ -73,6 +86,8 @@ class Saturate(Stage):
             yield Ask(f"{short} Resume to go on all the same, or stop the test.")
         elif level > self.back_pressure:
             yield Say(f"The back pressure was raised to {level:.0f} kPa to reach B.", "warning")
+        # Volume is counted from here, so the specimen has to be back at the size that it had.
+        yield _Equalise(Trend(self.settle_time / 2))
         yield Zero("saturated")
         return {"b": b}
 

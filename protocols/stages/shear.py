@@ -71,6 +71,24 @@ class _Strain(Step):
 
 
 @dataclasses.dataclass
+class _StrainAtRadialStress(_Strain):
+    """The membrane tightens as a specimen swells. At 5 kPa that would add a sixth to σ′r."""
+
+    hoop: float | None = None
+
+    def steer(self, run: Run) -> float:
+        now, command = run.now, run.command
+        hoop = now.sigma_r_eff - (now.cell_pressure - now.pore_pressure)
+        self.hoop = hoop if self.hoop is None else self.hoop
+        if abs(hoop - self.hoop) > 0.02:
+            wanted = command.cell_pressure - (hoop - self.hoop)
+            lowest = min(command.back_pressure + 1.0, command.cell_pressure)
+            command.cell_pressure = clip(wanted, lowest, run.rig.most("cell_pressure"))
+            self.hoop = hoop
+        return 1.0
+
+
+@dataclasses.dataclass
 class _StrainAlongPath(_Strain):
     cell_per_q: float = 0.0
     start: tuple[float, float] = (0.0, 0.0)  # cell pressure and q
@@ -89,7 +107,7 @@ class _StrainAlongPath(_Strain):
 
 @dataclass(frozen=True, config=CHECKED)
 class Shear(Stage):
-    """Shear at a constant rate and cell pressure. Without a rate, `rule` gives one from t100."""
+    """Shear at a constant rate and radial stress. Without a rate, `rule` gives one from t100."""
 
     NAME = "shear"
     strain_rate: Annotated[StrainRate, POSITIVE] | None = None
@@ -135,7 +153,8 @@ class Shear(Stage):
             outlook.within(end.channel, end.value, UNITS[end.channel], "until")
 
     def _step(self, run: Run, speed: float, until: End) -> _Strain:
-        return _Strain(speed, until)
+        steered = self.drained and "cell_controller" in run.rig.parts
+        return _StrainAtRadialStress(speed, until) if steered else _Strain(speed, until)
 
     def _begin(self, run: Run) -> Generator[Zero | Say, None, float]:
         """Zero the strains, unless shear is already under way, and return the speed."""
