@@ -18,7 +18,7 @@ from calibration.curves import Value
 from calibration.setup import Setup
 
 MarkKind = Literal[
-    "start", "saturating", "saturated", "load_zero", "contact", "release", "strain_zero"
+    "start", "saturating", "saturated", "load_zero", "contact", "release", "strain_zero", "reverse"
 ]
 
 
@@ -104,6 +104,7 @@ class Reducer:
     contact_zero: float | None = None  # travel plus height, while the ram is on the specimen
     in_contact: bool = False
     load_zero: float = 0.0
+    strokes: tuple[float, float] = (0.0, 1.0)  # a reversing volume gauge's offset and sign
 
     @classmethod
     def of(cls, setup: Setup) -> Self:
@@ -130,6 +131,9 @@ class Reducer:
             case "release":
                 zero = None if self.shrinkage_zero is None else gauges.shrinkage
                 return replace(self, in_contact=False, known=size, shrinkage_zero=zero)
+            case "reverse":
+                (offset, sign), gauge = self.strokes, self.setup.sensors["volume"]
+                return replace(self, strokes=(offset + 2 * sign * gauge(mark.raw["volume"]), -sign))
             case "strain_zero":
                 first = self.first_strain_zero or size
                 return replace(self, strain_zero=size, first_strain_zero=first)
@@ -202,6 +206,8 @@ class Reducer:
 
         gauge = setup.volume_gauge
         shrinkage = signal[gauge] if gauge else 0.0
+        if gauge == "volume":
+            shrinkage = self.strokes[0] + self.strokes[1] * shrinkage
         if gauge == "cell_volume" and rig.cell_expansion and chosen.cell_expansion:
             shrinkage = shrinkage - rig.cell_expansion(cell)
         if gauge == "cell_volume" and chosen.ram_displacement:

@@ -17,6 +17,7 @@ SENSOR_UNITS = {
     "pore_pressure": "kPa",
     "volume": "mm3",
     "cell_volume": "mm3",
+    "volume_direction": "V",
     "radial": "mm",
     "settlement": "mm",
     "normal_load": "N",
@@ -58,6 +59,9 @@ class Soil(Settings):
     client: str = ""
     location: str = ""
     sample: str = ""
+    wet_mass: Annotated[Mass, POSITIVE] | None = None
+    min_void_ratio: Annotated[float, between(0.05, 20)] | None = None
+    max_void_ratio: Annotated[float, between(0.05, 20)] | None = None
     depth: Annotated[Length, NOT_NEGATIVE] | None = None
     dry: bool = False
     void_ratio: Annotated[float, between(0.05, 20)] | None = None
@@ -77,8 +81,23 @@ class Soil(Settings):
             return self.dry_mass / (self.specific_gravity * _WATER_DENSITY)
         return None
 
+    def phases(self) -> dict[str, float]:
+        """What can be worked out of the specimen as it was set up."""
+        if not (solids := self.solids_volume):
+            return {}
+        e, dry_mass = self.volume / solids - 1, solids * self.specific_gravity * _WATER_DENSITY
+        found = {"void_ratio": e, "dry_density": 1000 * dry_mass / self.volume}
+        if self.min_void_ratio and (loosest := self.max_void_ratio):
+            found["relative_density"] = (loosest - e) / (loosest - self.min_void_ratio)
+        if self.wet_mass:
+            found["water_content"] = self.wet_mass / dry_mass - 1
+            found["saturation"] = found["water_content"] * self.specific_gravity / e
+        return found
+
     @model_validator(mode="after")
     def _one_density(self) -> Self:
+        if (self.min_void_ratio or 0) >= (self.max_void_ratio or math.inf):
+            raise ValueError("min_void_ratio must be below max_void_ratio; check both")
         if self.void_ratio is not None and self.dry_mass is not None:
             raise ValueError("give void_ratio or dry_mass, not both")
         if (solids := self.solids_volume) and not 0.049 <= self.volume / solids - 1 <= 20.001:

@@ -48,6 +48,8 @@ lb = 453.59237 * g
 v = [voltage] = volt
 mv = 0.001 * v
 uv = 0.001 * mv
+ma = [current]
+count = [count]
 ratio = [ratio]
 percent = 0.01 * ratio
 microstrain = 1e-6 * ratio
@@ -151,6 +153,10 @@ def factor(unit: str, to: str) -> float | None:
     return float(f"{exact:.15g}")  # 1000, not 1000.0000000000001
 
 
+def is_unit(unit: str) -> bool:
+    return any(factor(unit, known) for known in (*_KINDS, "count", "mA"))
+
+
 def _pint_name(unit: str) -> str | None:
     name = unicodedata.normalize("NFKC", unit).casefold().replace("μ", "u").replace("%", "percent")
     name = re.sub(r"[\s^*()]", "", name.replace(" per ", "/"))
@@ -191,7 +197,9 @@ class Unit:
 
     def parse(self, written: object) -> Amount:
         """Read what a person wrote. The unit is required."""
-        kind, example = _KINDS[self.internal]
+        kind, example = _KINDS.get(
+            self.internal, (f"a signal in {self.internal}", f"2 {self.internal}")
+        )
         advice = f'write {kind} with its unit, such as "{example}"'
         if not isinstance(written, str):
             raise UnitError(f"{written} has no unit; {advice}")

@@ -36,7 +36,7 @@ class DigitShowBoard:
         return "Modbus board (it has no identity register)"
 
     def read(self) -> list[float]:
-        counts = self._modbus.read_inputs(0, 16)
+        counts = self._modbus.read(4, 0, 16, "h")
         return [
             math.nan if counts[c] in _SATURATED else counts[c] * _PER_COUNT[c]
             for c in self._channels

@@ -1,4 +1,4 @@
-"""The host's side of Modbus RTU functions 04 and 16.
+"""The host's side of Modbus RTU functions 03, 04 and 16.
 
 pymodbus and minimalmodbus each own their port and sleep in real time, so neither can run over
 VISA or on the virtual clock. The tests hold this module against pymodbus instead.
@@ -29,13 +29,21 @@ def _crc(data: bytes) -> bytes:
 
 class ModbusRtu:
     def __init__(self, transport: Transport, unit: int) -> None:
+        if not 1 <= unit <= 247:
+            raise ValueError("unit is its address on the bus; give 1 to 247")
         self._transport = transport
         self._unit = unit
 
-    def read_inputs(self, first: int, count: int) -> tuple[int, ...]:
-        """Input registers, as signed 16-bit numbers."""
-        data = self._exchange(4, struct.pack(">HH", first, count), bytes([2 * count]), 2 * count)
-        return struct.unpack(f">{count}h", data)
+    def read(self, function: int, first: int, count: int, code: str = "H") -> tuple[int, ...]:
+        """Holding registers by function 3, or input registers by 4. `code` "h" is signed."""
+        where = struct.pack(">HH", first, count)
+        data = self._exchange(function, where, bytes([2 * count]), 2 * count)
+        return struct.unpack(f">{count}{code}", data)
+
+    def check_in_step(self) -> None:
+        """A reply does not name its register, so one too many would shift all that follow."""
+        if self._transport.discard():
+            raise InstrumentError("sent more replies than it was asked for")
 
     def write(self, first: int, values: Sequence[int]) -> None:
         where = struct.pack(">HH", first, len(values))

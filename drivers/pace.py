@@ -5,17 +5,15 @@ from collections.abc import Sequence
 from typing import ClassVar, Literal
 
 from drivers.errors import FaultError
-from drivers.text import TextLink
+from drivers.text import NUMBER, TERMINATORS, TextLink
 from drivers.transports import Line, Transport
 
 _SETPOINT = ":SOUR:PRES:LEV:IMM:AMPL"
-_NUMBER = r"([+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?)"
 _IDENTITY = re.compile(r"\*IDN .*PACE.*", re.IGNORECASE)
 _IN_KPA = re.compile(":UNIT:PRES KPA")
-_PRESSURE = re.compile(f":SENS:PRES {_NUMBER}")
-_ACCEPTED = re.compile(f"{_SETPOINT} {_NUMBER}")
+_PRESSURE = re.compile(f":SENS:PRES {NUMBER}")
+_ACCEPTED = re.compile(f"{_SETPOINT} {NUMBER}")
 _CONTROLLING = re.compile(":OUTP:STAT ([01])")
-_TERMINATORS = {"LF": "\n", "CR": "\r", "CRLF": "\r\n"}
 _SLEW = 20  # kPa/s: above any ramp that the engine asks for, and a bound on a wrong one
 
 
@@ -25,7 +23,7 @@ class DruckPace:
     OUTPUTS: ClassVar[dict[int, tuple[float, float]]] = {}
 
     def __init__(self, transport: Transport, *, terminator: Literal["LF", "CR", "CRLF"] = "LF"):
-        self._link = TextLink(transport, _TERMINATORS[terminator])
+        self._link = TextLink(transport, TERMINATORS[terminator])
         self._channels: Sequence[int] = ()
         self._controlling = False
 

@@ -7,10 +7,12 @@ from drivers.transports import Line
 
 
 class Instrument(Protocol):
+    """Made from a Transport and its options, without touching the wire."""
+
     LINE: ClassVar[Line]
-    INPUTS: ClassVar[dict[int, str]]
+    INPUTS: dict[int, str]
     """Each channel that can be read, with the unit of its signal."""
-    OUTPUTS: ClassVar[dict[int, tuple[float, float]]]
+    OUTPUTS: dict[int, tuple[float, float]]
     """Each voltage output, with its range."""
 
     def connect(self, channels: Sequence[int]) -> str:

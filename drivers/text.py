@@ -5,6 +5,10 @@ import re
 from drivers.errors import InstrumentError, NoReplyError, garbled
 from drivers.transports import Transport
 
+TERMINATORS = {"LF": "\n", "CR": "\r", "CRLF": "\r\n"}
+NUMBER = r"([+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?)"
+KPA_PER = {"kpa": 1.0, "psi": 6.894757293168361, "bar": 100.0, "atm": 101.325}
+
 _MOST_LATE_REPLIES = 8
 
 

@@ -19,17 +19,26 @@ class Transport(Protocol):
     def write(self, data: bytes) -> None: ...
     def read(self, count: int) -> bytes: ...
     def read_until(self, terminator: bytes) -> bytes: ...
-    def drain(self) -> None: ...
     def close(self) -> None: ...
+
+    def discard(self) -> bool:
+        """Drop what has already arrived. True if anything had."""
+
+    def drain(self) -> bool:
+        """As `discard`, but also wait for the line to fall silent."""
 
 
 @dataclass(frozen=True)
 class Line:
-    """Serial settings. All supported instruments use 8 data bits, no parity and 1 stop bit."""
+    """Serial settings."""
 
     baud: int
     timeout: float
     xon_xoff: bool = False
+    data_bits: int = 8
+    parity: str = "none"
+    stop_bits: int = 1
+    shared: bool = False  # several instruments may be on one port, each with its own `unit`
 
 
 def open_transport(address: str, line: Line) -> Transport:
@@ -57,6 +66,9 @@ class SerialTransport:
             self._port = serial.serial_for_url(
                 address,
                 baudrate=line.baud,
+                bytesize=line.data_bits,
+                parity=line.parity[0].upper(),
+                stopbits=line.stop_bits,
                 xonxoff=line.xon_xoff,
                 timeout=line.timeout,
                 write_timeout=line.timeout,
@@ -81,14 +93,20 @@ class SerialTransport:
             raise NoReplyError(f"no complete reply within {self._timeout:g} s")
         return data
 
-    def drain(self) -> None:
-        deadline = time.monotonic() + self._timeout
+    def discard(self) -> bool:
         with _port_errors(Exception):
-            while time.monotonic() < deadline:
+            if found := bool(self._port.in_waiting):
                 self._port.reset_input_buffer()
-                time.sleep(_QUIET)
-                if not self._port.in_waiting:
-                    return
+        return found
+
+    def drain(self) -> bool:
+        deadline, found = time.monotonic() + self._timeout, self.discard()
+        while time.monotonic() < deadline:
+            time.sleep(_QUIET)
+            if not self.discard():
+                break
+            found = True
+        return found
 
     def close(self) -> None:
         with suppress(OSError):
@@ -110,6 +128,9 @@ class VisaTransport:
             if isinstance(self._resource, pyvisa.resources.SerialInstrument):
                 flow = pyvisa.constants.ControlFlow
                 self._resource.baud_rate = line.baud
+                self._resource.data_bits = line.data_bits
+                self._resource.parity = pyvisa.constants.Parity[line.parity]
+                self._resource.stop_bits = pyvisa.constants.StopBits(10 * line.stop_bits)
                 self._resource.flow_control = flow.xon_xoff if line.xon_xoff else flow.none
 
     @contextmanager
@@ -138,19 +159,27 @@ class VisaTransport:
             self._resource.read_termination = terminator.decode()
             return bytes(self._resource.read_bytes(_LONGEST_REPLY, break_on_termchar=True))
 
-    def drain(self) -> None:
+    def discard(self) -> bool:
+        return self._read_away(0.001)
+
+    def drain(self) -> bool:
+        return self._read_away(_QUIET)
+
+    def _read_away(self, quiet: float) -> bool:
         # Not clear() or flush(): in pyvisa-py 0.8 they never return once the peer has closed.
-        # And GPIB is left alone: reading from an instrument with nothing to say is an error there.
-        if self._resource.resource_name.startswith("GPIB"):
-            return
-        deadline = time.monotonic() + self._timeout
+        # And only on streams: on GPIB or USB, reading when there is nothing to say is an error.
+        name = self._resource.resource_name
+        if not (name.startswith("ASRL") or name.endswith("SOCKET")):
+            return False
+        deadline, found = time.monotonic() + self._timeout, False
         with self._errors():
-            self._resource.timeout = 1000 * _QUIET
+            self._resource.timeout = 1000 * quiet
         with suppress(NoReplyError):
             while time.monotonic() < deadline:
-                self.read(_LONGEST_REPLY)
+                found = bool(self.read(1))
         with self._errors():
             self._resource.timeout = 1000 * self._timeout
+        return found
 
     def close(self) -> None:
         with suppress(Exception):
@@ -174,13 +203,17 @@ class MemoryTransport:
         return data
 
     def read_until(self, terminator: bytes) -> bytes:
+        self._waiting = self._waiting or self._respond(b"")  # a stream sends as time passes
         data, found, self._waiting = self._waiting.partition(terminator)
         if not found:
             raise NoReplyError("no complete reply")
         return data + found
 
-    def drain(self) -> None:
-        self._waiting = b""
+    def discard(self) -> bool:
+        found, self._waiting = bool(self._waiting), b""
+        return found
+
+    drain = discard
 
     def close(self) -> None:
         pass

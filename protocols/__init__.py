@@ -18,6 +18,7 @@ from protocols.stages.box import LoadBox, ShearBox
 from protocols.stages.consolidate import Consolidate, ConsolidateAnisotropically
 from protocols.stages.holds import Creep, LeakCheck, Prompt, Ramp, Wait
 from protocols.stages.k0 import K0
+from protocols.stages.manual import Manual, Stroke
 from protocols.stages.ram import Dock, Unload
 from protocols.stages.saturate import Saturate
 from protocols.stages.shear import Shear, StressPath, UnloadReload
@@ -37,6 +38,7 @@ __all__ = [
     "Length",
     "LoadBox",
     "LogTime",
+    "Manual",
     "PeakDrop",
     "Prompt",
     "Protocol",
@@ -54,6 +56,7 @@ __all__ = [
     "Stress",
     "StressPath",
     "StressRate",
+    "Stroke",
     "Unload",
     "UnloadReload",
     "Wait",

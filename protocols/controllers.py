@@ -54,7 +54,8 @@ class Pacer:
         return speed + self.behind / catch_up  # so never reversed, and at most doubled
 
     def drive(self, run: Run, speed: float) -> None:
-        wanted = self.frame_speed(speed, -run.now.height, run.rig.period)
+        by_hand = "hand.frame" in run.rig.parts  # a gearbox has one speed
+        wanted = speed if by_hand else self.frame_speed(speed, -run.now.height, run.rig.period)
         run.command.frame_speed = clip(wanted, -run.rig.most("speed"), run.rig.most("speed"))
 
 

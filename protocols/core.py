@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple, TypeAlias
 import pydantic
 
 from calibration.reduction import MarkKind, Reading
+from calibration.units import Amount
 from protocols.outlook import Capabilities, Outlook
 from protocols.schedules import Schedule
 
@@ -68,6 +69,13 @@ class Step:
     def progress(self, run: Run) -> float | None:
         return None
 
+    def settings(self, run: Run) -> dict[str, Amount]:
+        """What the operator may change while it runs."""
+        return {}
+
+    def change(self, run: Run, name: str, value: float) -> None:
+        """Set one of `settings`, or refuse with a ProtocolError."""
+
     def resumed(self) -> None:
         """Forget whatever rests on the last reading: there has been a gap since."""
 
@@ -113,6 +121,7 @@ class Result:
     max_radial_strain: float | None = None
     leak_rate: float | None = None
     peak_shear_stress: float | None = None
+    travel: float = 0.0
 
 
 Figures: TypeAlias = dict[str, float]

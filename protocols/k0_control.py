@@ -3,9 +3,11 @@
 import math
 from dataclasses import dataclass, field
 
+from calibration.units import Amount
 from protocols.controllers import clip, drainage_allowance
 from protocols.core import AlarmError, K0Tuning, Run, Step
 from protocols.k0_probe import Feedback, lateral_strain
+from protocols.outlook import ProtocolError
 
 _BULGE = 0.4  # a high guess at radial per axial strain, were the cell pressure to stand still
 _FASTEST_PRESSURE = 3.0  # kPa/s
@@ -100,6 +102,17 @@ class K0Loop(Step):
         return float(
             (run.now.sigma_a_eff - self.first_stress) / (self.axial_stress - self.first_stress)
         )
+
+    def settings(self, run: Run) -> dict[str, Amount]:
+        name, unit = ("pressure_rate", "kPa/s") if self.cell_leads else ("strain_rate", "ratio/s")
+        return {"axial_stress": Amount(self.axial_stress, "kPa"), name: Amount(self.rate, unit)}
+
+    def change(self, run: Run, name: str, value: float) -> None:
+        if value <= 0 or value == self.first_stress:
+            raise ProtocolError("give a value above zero")
+        if name == "strain_rate":
+            value = run.rig.allowed_speed(run.rig.speed(value, run.now.height)) / run.now.height
+        setattr(self, "axial_stress" if name == "axial_stress" else "rate", float(value))
 
     def resumed(self) -> None:
         self.pace = 0.0

@@ -42,6 +42,12 @@ class Capabilities:
     def most(self, quantity: str) -> float:
         return self.bounds[quantity].value
 
+    def allowed_speed(self, speed: float) -> float:
+        if not 0 < speed <= self.most("speed"):
+            most = show(self.most("speed"), "mm/s")
+            raise ProtocolError(f"give a rate above zero, and within the frame's {most}")
+        return float(speed)
+
     def speed(self, rate: float, height: float) -> float:
         """The frame speed for a strain rate, which may already be written as a speed."""
         return float(rate) * (1.0 if getattr(rate, "unit", "") == "mm/s" else float(height))
@@ -65,6 +71,16 @@ class Outlook:
         self.need("sensors.cell_pressure", "for a triaxial stage")
         if not self.docked:
             raise ProtocolError("needs the ram on the specimen; put Dock() before it")
+
+    def need_driven_frame(self) -> None:
+        if "hand.frame" in self.rig.parts:
+            raise ProtocolError("needs a frame that the computer drives, and this one is by hand")
+
+    def need_feedback(self) -> None:
+        self.need_contact()
+        self.need_driven_frame()
+        if "hand.cell_controller" in self.rig.parts:
+            raise ProtocolError("needs a cell pressure that the computer sets, and this is by hand")
 
     def need_volume_gauge(self, why: str) -> None:
         if "sensors.cell_volume" not in self.rig.parts:

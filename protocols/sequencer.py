@@ -4,6 +4,7 @@ from collections.abc import Generator, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from calibration.reduction import Reading
+from calibration.units import Amount
 from protocols.core import (
     Ask,
     Began,
@@ -19,6 +20,7 @@ from protocols.core import (
 )
 from protocols.outlook import Capabilities, Outlook, ProtocolError
 from protocols.saving import restored, saved
+from protocols.stages.ram import Unload
 
 State = dict[str, Any]
 
@@ -49,20 +51,22 @@ def _next_stage(script: Protocol, result: Result | None) -> Stage | None:
     return stage
 
 
-def foresee(script: Protocol, rig: Capabilities) -> None:
-    """Walk through the script with nominal results. Its errors are raised at the script's line."""
-    outlook, result = Outlook(rig), None
+def foresee(script: Protocol, rig: Capabilities) -> list[str]:
+    """Its stages' names, by a walk with nominal results. Errors are raised at the script's line."""
+    outlook, result, names = Outlook(rig), None, list[str]()
     for count in range(_MOST_STAGES_FORESEEN):
         if (stage := _next_stage(script, result)) is None:
             if not count:
                 raise ProtocolError("yields no stage; yield one, such as Dock()")
-            return
+            break
         try:
             figures = stage.foresee(outlook)
         except ProtocolError as error:
             script.throw(ProtocolError(f"{type(stage).__name__}: {error}"))
             raise
         result = Result(60.0, outlook.reading(), **figures or {})
+        names.append(stage.NAME)
+    return names
 
 
 class Sequencer:
@@ -72,12 +76,12 @@ class Sequencer:
         self.elapsed = 0.0  # in this stage, not counting holds
         self.finished = False
         self._step: Step | None = None
-        self._cut_short = False
+        self._cut_short = self._to_unload = self.abandoned = False
         self._flow = self._walk(script)
 
     @property
     def progress(self) -> float | None:
-        return self._step.progress(self.run) if self._step else None
+        return step.progress(self.run) if (step := self._step) else None
 
     def tick(self, reading: Reading) -> Iterator[Happening]:
         """Decide on `run.command`, and tell what happened on the way."""
@@ -86,7 +90,10 @@ class Sequencer:
         self.elapsed += run.rig.period
         before = (command.cell_pressure, command.back_pressure, command.drain_open, 0.0)
         command.frame_speed = 0.0
-        if self._step is None or self._cut_short or self._step.tick(run):
+        if self._to_unload:
+            yield Checkpoint(self.state() | {"unload": True})
+            yield from self._unload()
+        elif self._step is None or self._cut_short or self._step.tick(run):
             yield Checkpoint(self.state())
             yield from self._advance()
         after = (command.cell_pressure, command.back_pressure, command.drain_open)
@@ -97,6 +104,24 @@ class Sequencer:
         """Take the present step as finished, if the stage can safely go on from there."""
         self._cut_short = bool(self._step and self._step.CAN_BE_CUT_SHORT)
         return self._cut_short
+
+    def unload(self) -> None:
+        """Leave the script, take the load off, and finish."""
+        self._to_unload = True
+
+    def _unload(self) -> Iterator[Happening]:
+        def unloading() -> Protocol:
+            yield Unload()
+
+        self._flow, self._to_unload, self.abandoned = self._walk(unloading()), False, True
+        return self._advance()
+
+    def settings(self) -> dict[str, Amount]:
+        return step.settings(self.run) if (step := self._step) else {}
+
+    def change(self, name: str, value: float) -> None:
+        assert self._step
+        self._step.change(self.run, name, value)
 
     def resumed(self) -> None:
         self.run.still = 0
@@ -116,7 +141,7 @@ class Sequencer:
         last: list[Happening] = []
         for state in checkpoints:
             self._load(state)
-            last = list(self._advance())
+            last = list(self._unload() if state.get("unload") else self._advance())
         if since:
             self._load(since)
         return last

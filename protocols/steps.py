@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
+from calibration.units import Amount
 from protocols.core import Run, Step
 
 
@@ -19,6 +20,12 @@ class Pause(Step):
     def progress(self, run: Run) -> float:
         return self.elapsed / self.duration if self.duration else 1.0
 
+    def settings(self, run: Run) -> dict[str, Amount]:
+        return {"duration": Amount(self.duration, "s")}
+
+    def change(self, run: Run, name: str, value: float) -> None:
+        self.duration = max(float(value), 0.0)
+
 
 @dataclass
 class MovePressures(Step):
@@ -32,6 +39,9 @@ class MovePressures(Step):
 
     def tick(self, run: Run) -> bool:
         now, command = run.now, run.command
+        if run.rig.parts & {"hand.cell_controller", "hand.back_controller"}:
+            command.cell_pressure, command.back_pressure = self.cell, self.back  # a person ramps
+            return True
         if self._first_stress is None:
             self._first_stress = now.sigma_r_eff
         if now.sigma_r_eff - self._first_stress > self.allowed_rise:
@@ -47,6 +57,29 @@ class MovePressures(Step):
             return True
         command.cell_pressure += cell_left * step / left
         command.back_pressure += back_left * step / left
+        return False
+
+
+@dataclass
+class Travel(Step):
+    """Move by a distance on the LVDT, and take the mean load on the way."""
+
+    distance: float
+    speed: float
+    most_load: float = math.inf
+    readings: int = 0
+    load: float = 0.0
+    _start: float | None = None
+
+    def tick(self, run: Run) -> bool:
+        self._start = run.now.displacement if self._start is None else self._start
+        self.readings += 1
+        self.load += (run.now.load - self.load) / self.readings
+        if (
+            run.now.displacement - self._start
+        ) / self.distance >= 1 or run.now.load >= self.most_load:
+            return True
+        run.command.frame_speed = self.speed if self.distance > 0 else -self.speed
         return False
 
 

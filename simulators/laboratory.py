@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from simulators.emulators.base import Emulator
+from simulators.emulators.dcon import OutputModule
 from simulators.emulators.scl import SclEmulator
 from simulators.machine import Machine
 from simulators.shear_box import BoxMachine
@@ -39,7 +40,11 @@ class Cable:
         if self.fault == "garbled" and reply:
             return bytes([reply[0] ^ 0x40]) + reply[1:]
         if self.fault == "swapped":
-            return reply.replace(b"EMULATOR", b"ANOTHER").replace(b"100Q", b"101Q")
+            return (
+                reply.replace(b"EMULATOR", b"ANOTHER")
+                .replace(b"100Q", b"101Q")
+                .replace(b"V100", b"V101")
+            )
         return reply
 
 
@@ -51,6 +56,8 @@ class Laboratory:
         self.cables = {name: Cable(emulator) for name, emulator in emulators.items()}
         self._changes: list[tuple[float, Fault, bool]] = []
         self._drive = machine.drive
+        self.instruments = [m for e in emulators.values() for m in getattr(e, "members", [e])]
+        self._with_watchdogs = [m for m in self.instruments if isinstance(m, OutputModule)]
 
     def targets(self, name: str) -> list[str]:
         """What the fault of this name can strike here; "" for the rig as a whole."""
@@ -75,10 +82,12 @@ class Laboratory:
             when, fault, present = self._changes.pop(0)
             self.machine.advance_to(max(when, self.machine.time))
             self._switch(fault, present)
+        for module in self._with_watchdogs:
+            module.pass_time(time - self.machine.time)
         self.machine.advance_to(time)
 
     def _steppers(self) -> list[SclEmulator]:
-        return [c.emulator for c in self.cables.values() if isinstance(c.emulator, SclEmulator)]
+        return [m for m in self.instruments if isinstance(m, SclEmulator)]
 
     def _switch(self, fault: Fault, present: bool) -> None:
         machine, name = self.machine, fault.name

@@ -6,11 +6,11 @@ docs/simulator.md says which values are published, fitted or assumed; tools/fit_
 from typing import NamedTuple
 
 from simulators.shear_box import BoxSoil
-from simulators.soils import ClayParameters, SandParameters
+from simulators.soils import ClayParameters, SandParameters, SteelParameters
 
 
 class Material(NamedTuple):
-    triaxial: SandParameters | ClayParameters
+    triaxial: SandParameters | ClayParameters | SteelParameters
     box: BoxSoil
     void_ratios: tuple[float, float]  # between which the model has a meaning
 
@@ -33,6 +33,7 @@ MATERIALS = {
         BoxSoil(32.0, 1.13, 0.61, 4.89, 9.1),
         (0.58, 0.92),
     ),
+    "steel": Material(SteelParameters(), BoxSoil(10.0), (0.05, 0.1)),
     "kaolin": Material(
         ClayParameters(1.02, 0.26, 0.05, 3.767, 0.3, permeability=1e-5),
         BoxSoil(25.8, 2.4, 0.8),

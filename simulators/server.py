@@ -19,6 +19,7 @@ class Server(ExitStack):
     def __init__(self, advance_to: Callable[[float], None]) -> None:
         super().__init__()
         self._advance_to = advance_to
+        self._unasked: list[Callable[[], object]] = []
         self._selector = self.enter_context(selectors.DefaultSelector())
 
     def __enter__(self) -> Self:
@@ -56,15 +57,26 @@ class Server(ExitStack):
         tty.setraw(theirs)
 
         def serve() -> None:
-            os.write(ours, emulator.receive(os.read(ours, 4096)))
+            with suppress(BlockingIOError):
+                os.write(ours, emulator.receive(os.read(ours, 4096)))
 
+        def stream() -> None:
+            with suppress(BlockingIOError):  # nobody is reading
+                os.write(ours, emulator.receive(b""))
+
+        os.set_blocking(ours, False)
+        self._unasked.append(stream)
         self._selector.register(ours, selectors.EVENT_READ, serve)
         return os.ttyname(theirs)
 
     def run(self, stop: threading.Event) -> None:
-        started = time.monotonic()
+        started = streamed = time.monotonic()
         while not stop.is_set():
             ready = self._selector.select(_IDLE_STEP)
             self._advance_to(time.monotonic() - started)
             for key, _ in ready:
                 key.data()
+            if time.monotonic() - streamed > _IDLE_STEP:
+                streamed = time.monotonic()
+                for stream in self._unasked:
+                    stream()

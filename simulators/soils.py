@@ -134,6 +134,35 @@ class Sand:
 
 
 @dataclass(frozen=True)
+class SteelParameters:
+    """A dummy specimen, for calibrating the rig."""
+
+    bulk: float = 2e8 / 1.2
+    shear: float = 2e8 / 2.6
+    permeability: float = 1.0
+
+    def specimen(self, void_ratio: float, stress: float) -> "Steel":
+        return Steel(self, stress, 0.0, void_ratio)
+
+
+@dataclass
+class Steel:
+    parameters: SteelParameters
+    p: float
+    q: float
+    e: float
+
+    def stiffness(self, volumetric: float, shear: float) -> Matrix:
+        return self.parameters.bulk, 0.0, 0.0, 3 * self.parameters.shear
+
+    def strain(self, volumetric: float, shear: float, tangent: Matrix) -> None:
+        self.p, self.q = self.p + tangent[0] * volumetric, self.q + tangent[3] * shear
+
+    def virgin_bulk_modulus(self) -> float:
+        return self.parameters.bulk
+
+
+@dataclass(frozen=True)
 class ClayParameters:
     """Modified Cam Clay."""
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from simulators.pore_fluid import PoreFluid
-from simulators.soils import ATMOSPHERE, ClayParameters, Matrix, SandParameters
+from simulators.soils import ATMOSPHERE, ClayParameters, Matrix, SandParameters, SteelParameters
 
 _LARGEST_STRAIN_STEP = 1e-4
 _LARGEST_STRESS_STEP = 0.02  # of p′
@@ -17,7 +17,7 @@ Row = tuple[float, float, float, float]
 class Sample:
     """A specimen as it is set up, in kPa and mm."""
 
-    soil: SandParameters | ClayParameters
+    soil: SandParameters | ClayParameters | SteelParameters
     void_ratio: float
     height: float = 100.0
     diameter: float = 50.0

@@ -1,14 +1,17 @@
-"""Transducers and actuators between a Machine and the emulators, and two reference rigs."""
+"""Transducers and actuators between a Machine and the emulators, and the reference rigs."""
 
 import random
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from simulators.emulators.base import Emulator, Output, Signal
+from simulators.emulators.base import Bus, Emulator, Output, Signal
+from simulators.emulators.dcon import InputModule, OutputModule
 from simulators.emulators.digitshow import BoardEmulator
+from simulators.emulators.isco import IscoEmulator
 from simulators.emulators.keysight import KeysightEmulator
 from simulators.emulators.pace import PaceEmulator
 from simulators.emulators.scl import SclEmulator
+from simulators.emulators.tmcl import TmclEmulator
 from simulators.machine import Controller, Machine
 from simulators.shear_box import BoxMachine
 
@@ -61,8 +64,28 @@ def pace(controller: Controller) -> PaceEmulator:
     return PaceEmulator(lambda: controller.pressure, controller.set, max(controller.supply, 3500.0))
 
 
-def screw_jack(machine: Machine | BoxMachine, travel_per_turn: float) -> SclEmulator:
-    drive = SclEmulator()
+class ReversingGauge:
+    """A volume gauge whose piston turns back by itself at each end of its stroke."""
+
+    def __init__(self, total: Signal, low: float, high: float) -> None:
+        self._total, self._low, self._stroke = total, low, high - low
+        self._forwards = True
+
+    def position(self) -> float:
+        strokes, along = divmod(self._total() - self._low, self._stroke)
+        self._forwards = strokes % 2 == 0
+        return self._low + (along if self._forwards else self._stroke - along)
+
+    def direction(self) -> float:
+        return 5.0 * self._forwards
+
+
+def screw_jack(
+    machine: Machine | BoxMachine,
+    travel_per_turn: float,
+    drive: SclEmulator | TmclEmulator | None = None,
+) -> Emulator:
+    drive = drive or SclEmulator()
     machine.drive = lambda seconds: travel_per_turn * drive.advance(seconds)
     return drive
 
@@ -140,6 +163,26 @@ def board(machine: Machine, seed: int) -> dict[str, Emulator]:
         5: solenoid(machine),
     }
     return {"board": BoardEmulator(_linear(machine, seed, signals), outputs)}
+
+
+def modules(machine: Machine, seed: int) -> dict[str, Emulator]:
+    """Two DCON modules on one bus, a TMCL stepper, and two ISCO pumps that also count volume."""
+    volts = {
+        0: ("load", 4.5 / 5000, 0.006),
+        1: ("displacement", 9 / 50, -3.6),
+        2: ("cell_pressure", 4.5 / 1000, 0.0),
+        3: ("back_pressure", 4.5 / 1000, 0.0),
+        4: ("pore_pressure", 4.5 / 1000, 0.0),
+        5: ("radial", 1 / 2.5, 2.0),
+    }
+    inputs = InputModule(_linear(machine, seed, volts), unit=1, checksum=True)
+    water = _linear(machine, seed, {0: ("cell_volume", -1, 130_000), 1: ("volume", 1, 130_000)})
+    return {
+        "inputs": Bus(inputs, OutputModule({0: solenoid(machine)}, unit=2, checksum=True)),
+        "drive": screw_jack(machine, 0.05, TmclEmulator()),
+        "cell": IscoEmulator(machine.cell_pressure, machine.cell.set, water[0]),
+        "back": IscoEmulator(machine.back_pressure, machine.back.set, water[1]),
+    }
 
 
 def box(machine: BoxMachine, seed: int) -> dict[str, Emulator]:

@@ -9,7 +9,7 @@ from daq_app.errors import TriaxError
 
 
 def main() -> None:
-    from daq_app.cli import control, results, rigs, running  # noqa: F401 (they add the commands)
+    from daq_app.cli import calibrating, control, results, rigs, running  # noqa: F401 (they add the commands)
     from daq_app.cli.app import app, printable
 
     # numpy's helper threads would only take the processor from other engines.

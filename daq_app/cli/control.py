@@ -129,6 +129,33 @@ def note(
 
 
 @app.command()
+def change(
+    record: RecordPath,
+    setting: Annotated[str, typer.Argument(metavar="NAME=VALUE", help="Such as max_strain=25%.")],
+    as_json: Json = False,
+) -> None:
+    """Change a rate or an end condition of the present stage."""
+    _order(record, "change", as_json, [part.strip() for part in setting.partition("=")[::2]])
+
+
+@app.command()
+def enter(
+    record: RecordPath,
+    reading: Annotated[str, typer.Argument(metavar="SENSOR=VALUE", help="Or volume=reversed.")],
+    as_json: Json = False,
+) -> None:
+    """Give a reading that is taken by eye, or tell that the volume gauge has been reversed."""
+    pair = [part.strip() for part in reading.partition("=")[::2]]
+    _order(record, "reverse" if pair == ["volume", "reversed"] else "enter", as_json, pair)
+
+
+@app.command()
+def unload(record: RecordPath, as_json: Json = False) -> None:
+    """Leave the protocol, take the load off, and stop."""
+    _order(record, "unload", as_json)
+
+
+@app.command()
 def stop(record: RecordPath, as_json: Json = False) -> None:
     """End a test for good. The frame stops and the pressures are kept."""
     from daq_app.engine.link import NotRunningError

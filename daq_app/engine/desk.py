@@ -8,12 +8,24 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from calibration.units import Unit, show
 from daq_app.engine.holds import Hold
 from daq_app.engine.loop import Engine
 from daq_app.errors import TriaxError
-from daq_app.settings.toml import problem
+from daq_app.settings.toml import nearest, problem
 
-ORDERS = ("hold", "resume", "skip", "stop", "note", "corrections")
+ORDERS = (
+    "hold",
+    "resume",
+    "skip",
+    "stop",
+    "unload",
+    "change",
+    "enter",
+    "reverse",
+    "note",
+    "corrections",
+)
 
 
 class Desk:
@@ -39,6 +51,8 @@ class Desk:
                 answer.set_result(reply)
             except TriaxError as error:
                 answer.set_exception(error)
+            except (TypeError, ValueError):  # a malformed order must not end a test
+                answer.set_exception(TriaxError(f"The order to {name} could not be understood."))
 
     def _hold(self, _: None) -> str:
         self._engine.hold(Hold("hold", "Held by the operator."))
@@ -64,6 +78,48 @@ class Desk:
     def _stop(self, _: None) -> str:
         self._engine.end("stopped", "Stopped by the operator. The pressures are being held.")
         return "Stopped: the frame is still, and the pressures are kept."
+
+    def _unload(self, _: None) -> str:
+        engine = self._engine
+        if not engine.sequencer.run.docked:
+            raise TriaxError("The ram is not on the specimen, so there is nothing to unload.")
+        engine.sequencer.unload()
+        engine.book.event("note", "The operator left the protocol, to unload and stop.")
+        while engine.holds.shown:
+            engine.holds.release()
+        return "Unloading. The test stops when the load is off."
+
+    def _change(self, setting: list[str]) -> str:
+        (name, text), sequencer = map(str, setting), self._engine.sequencer
+        if name not in (settings := sequencer.settings()):
+            advice = nearest(name, settings) if settings else "nothing can be, in this step"
+            raise TriaxError(f"{name}: cannot be changed now; {advice}.")
+        try:
+            unit = settings[name].unit
+            value = (
+                Unit(unit, "mm/s" if unit == "ratio/s" else None).parse(text) if unit else int(text)
+            )
+            sequencer.change(name, value)
+        except ValueError as error:
+            raise TriaxError(f"{name}: {error}.") from None
+        said = f"The operator set {name} to {show(value, unit).strip()}."
+        self._engine.book.event("change", said, {name: float(value)})
+        self._engine.book.place_changed()
+        return said
+
+    def _enter(self, reading: list[str]) -> str:
+        role, text = map(str, reading)
+        signal = self._engine.hands.enter(role, text, self._engine.clock.now())
+        self._engine.book.event("reading", f"The operator read {role} as {text}.", {role: signal})
+        return "Entered."
+
+    def _reverse(self, _: None) -> str:
+        sensors = self._engine.plan.rig.sensors
+        if "volume" not in sensors or "volume_direction" in sensors:
+            raise TriaxError("This rig has no volume gauge that is reversed by hand.")
+        self._engine.book.mark("reverse", 1)
+        self._engine.book.event("note", "The operator reversed the volume gauge.")
+        return "The volume gauge now counts the other way, from the same total."
 
     def _interrupt(self, cause: str) -> str:
         self._engine.end("interrupted", f"Interrupted by {cause}.")
@@ -103,6 +159,15 @@ class Desk:
             "rows": engine.book.rows,
             "saved_age_s": engine.recorder.saved_age,
             "reading": {k: _known(v) for k, v in shown._asdict().items()} if shown else {},
+            "stage_time_s": engine.sequencer.elapsed,
+            "settings": {
+                k: show(v, v.unit).strip() for k, v in engine.sequencer.settings().items()
+            },
+            "by_hand": {role: sensor.curve.x_unit for role, sensor in engine.hands.read.items()},
+            "instruments": {
+                name: connection.failure and str(connection.failure)
+                for name, connection in engine.hardware.connections.items()
+            },
             "pid": os.getpid(),
             "launch": os.environ.get("TRIAX_LAUNCH"),
         }

@@ -1,11 +1,11 @@
 """Looks at every reading, on the sensors' own signals, so that no correction can hide a fault."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from calibration.rows import AnySetup
 from calibration.setup import Setup
 from daq_app.engine.hardware import SetPoints
-from daq_app.engine.limits import Limiter, Signals, out_of_range
+from daq_app.engine.limits import Limiter, Signals, is_driven, out_of_range, words
 from daq_app.engine.watches import Burst, Following, Frozen, Leak, Straying
 from daq_app.settings.rig import Rig
 from protocols.core import AlarmError
@@ -33,9 +33,17 @@ class Guard:
         self._spare = [role for role in ("radial", "settlement") if role in rig.sensors]
         wet = isinstance(setup, Setup) and not setup.specimen.dry
         self._gauge = setup.volume_gauge if isinstance(setup, Setup) and wet else None
-        self._frozen = [Frozen(r, _DRIVE_NEEDED.get(r, float("inf"))) for r in self._needed]
-        self._following = Following(rig.bounds["speed"].value)
-        controlled = (r for r in _PRESSURES if f"{r[:4]}_controller" in rig.parts)
+        if self._gauge and rig.sensors[self._gauge].by_hand:
+            self._gauge = None  # its readings come in steps, and a person is watching it
+        self._frozen = [
+            Frozen(r, _DRIVE_NEEDED.get(r, float("inf")))
+            for r in self._needed
+            if not rig.sensors[r].by_hand
+        ]
+        by_hand = "hand.frame" in rig.parts or rig.sensors["displacement"].by_hand
+        self._following = None if by_hand else Following(rig.bounds["speed"].value)
+        self._in_calibration = list(self._needed)
+        controlled = (r for r in _PRESSURES if is_driven(rig, r))
         self._straying = [Straying(role) for role in controlled if role in self._needed]
         self._leak, self._burst = Leak(), Burst()
         self._before: Signals = {}
@@ -45,12 +53,26 @@ class Guard:
         return {role: self._rig.sensors[role].curve(raw[role]) for role in self._needed}
 
     def check(
-        self, raw: Signals, signals: Signals, sent: SetPoints, seconds: float, touching: bool
+        self,
+        raw: Signals,
+        signals: Signals,
+        sent: SetPoints,
+        seconds: float,
+        touching: bool,
+        repeated: Collection[str] = (),
     ) -> None:
-        """`sent` has been in force for the `seconds` since the last reading."""
+        """`sent` has been in force for the `seconds` since the last reading.
+
+        `repeated` are sensors too slow to have given a new reading.
+        """
         for role, value in signals.items():
             if problem := out_of_range(self._rig, role, value):
                 raise AlarmError(f"{problem} Check it, then resume.")
+        for role in self._in_calibration:
+            low, high = self._rig.sensors[role].calibrated
+            if not low - 0.01 * (high - low) <= signals[role] <= high + 0.01 * (high - low):
+                self._in_calibration = [other for other in self._in_calibration if other != role]
+                self._warn(f"The {words(role)} sensor is being used outside its calibrated range.")
         for role in self._spare:
             if problem := out_of_range(self._rig, role, self._rig.sensors[role].curve(raw[role])):
                 self._spare = [other for other in self._spare if other != role]
@@ -73,11 +95,13 @@ class Guard:
             strain = sent.frame_speed * seconds / self._height
             self._burst.check(effective, strain, fall + rise * bool(sent.drain_open))
         self._limiter.check_pressures(signals)
-        self._following.check(signals["displacement"], sent.frame_speed * seconds, seconds)
+        if self._following:
+            self._following.check(signals["displacement"], sent.frame_speed * seconds, seconds)
         drives = {role: targets[role] - earlier[role] for role in _PRESSURES}
         drives.update(load=moved * touching, displacement=sent.frame_speed * seconds)
         for frozen in self._frozen:
-            frozen.check(raw[frozen.role], drives.get(frozen.role, 0.0))
+            if frozen.role not in repeated:
+                frozen.check(raw[frozen.role], drives.get(frozen.role, 0.0))
         if sent.drain_open is None:  # somebody is turning the valve by hand
             self._leak = Leak()
         elif self._gauge:

@@ -30,7 +30,7 @@ class Guardian:
 
     def __init__(self, rig: Rig, record: Path, period: float) -> None:
         self._briefing = {"rig": rig.source, "record": str(record.resolve()), "pid": os.getpid()}
-        self._runs_on = rig.file.frame.travel_per_turn is None or period > _URGENT
+        self._runs_on = rig.file.frame.speed is not None or period > _URGENT
         self._points = SetPoints()
         self._busy_until = time.monotonic()
         self._changed, self._dismissed = threading.Event(), threading.Event()

@@ -1,25 +1,22 @@
 """A rig's instruments as one thing that can be read, commanded and stopped."""
 
 import math
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Mapping
+from concurrent import futures
 from contextlib import suppress
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from daq_app.engine.ports import Connection, Opener, Port, open_port
 from daq_app.errors import InputError
-from daq_app.settings.rig import Device, Rig
+from daq_app.settings.rig import Rig
 from daq_app.settings.rig_file import ControllerTable
 from drivers.actuators import MotorAndClutch, Regulator, ScrewJack, Switch
-from drivers.errors import FaultError, InstrumentError, PortError
-from drivers.transports import Transport, open_transport
+from drivers.errors import FaultError, InstrumentError, NoReplyError, PortError
 
-Opener = Callable[[str, Device], Transport]
 _REFRESH = 2.0  # s; an instrument that has restarted gets its set-points back within this
 _SMALLEST_CHANGE = 0.01  # kPa
-
-
-def open_port(name: str, device: Device) -> Transport:
-    return open_transport(device.address, device.line)
+_GUARDING_THE_FRAME = {"load", "displacement"}
 
 
 class SetPoints(NamedTuple):
@@ -31,32 +28,40 @@ class SetPoints(NamedTuple):
     drain_open: bool | None = None
 
 
-@dataclass
-class Connection:
-    name: str
-    device: Device
-    roles: list[str]
-    channels: list[int]
-    transport: Transport | None = None
-    driver: Any = None
-    identity: str = ""
-    failure: InstrumentError | None = None
-    actuators: dict[str, Any] = field(default_factory=dict)
-
-
 class Hardware:
     """No method raises for a failing instrument. It is marked, and the others are still served."""
 
-    def __init__(self, rig: Rig, opener: Opener = open_port) -> None:
-        self._rig, self._opener = rig, opener
-        self.connections: dict[str, Connection] = {}
+    def __init__(
+        self,
+        rig: Rig,
+        opener: Opener = open_port,
+        *,
+        virtual: bool = False,
+        stand_ins: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._rig, self.connections = rig, dict[str, Connection]()
+        ports = {device.port: Port(opener, stand_ins or {}) for device in rig.devices.values()}
         for name, device in rig.devices.items():
             wired = {role: s.channel for role, s in rig.sensors.items() if s.instrument == name}
-            self.connections[name] = Connection(name, device, list(wired), list(wired.values()))
+            port = ports[device.port]
+            self.connections[name] = Connection(
+                name, device, port, list(wired), list(wired.values())
+            )
+            port.connections.append(self.connections[name])
+        self._ports = list(ports.values())
+        self._sensing = [p for p in self._ports if any(c.roles for c in p.connections)]
+        self._side_by_side = len(self._sensing) > 1 and not virtual
+        self._fed = [c for c in self.connections.values() if c.device.options.get("watchdog")]
+        self._moving = False
+        self.waited = 0.0  # s, for the load and the displacement at the last reading
         file = rig.file
         tables = {"cell": file.cell_controller, "back": file.back_controller, "valve": file.valve}
-        self._homes = {key: self.connections[t.instrument] for key, t in tables.items() if t}
-        self._homes["frame"] = self.connections[file.frame.instrument]
+        homes = {
+            key: self.connections[t.instrument]
+            for key, t in (tables | {"frame": file.frame}).items()
+            if t
+        }
+        self._homes = {key: home for key, home in homes.items() if not home.device.by_hand}
         self._sent: dict[str, tuple[float, float]] = {}  # value, and when
         self.before_exchange: Callable[[float], None] = lambda longest: None
 
@@ -77,32 +82,15 @@ class Hardware:
                 raise self._unreachable(connection, connection.failure)
 
     def _unreachable(self, connection: Connection, error: InstrumentError) -> InputError:
-        advice = "Check its power, its cable and its baud rate"
-        if isinstance(error, PortError):
-            advice = "Check the address, and that no other program has the port open"
-        key = f"instruments.{connection.name}"
-        return self._rig.source.fault(key, f"at {connection.device.address}: {error}. {advice}")
+        key, problem = f"instruments.{connection.name}", f"{error}. {advice_on(error)}".rstrip(". ")
+        return self._rig.source.fault(key, f"at {connection.device.address}: {problem}")
 
     def reconnect(self, connection: Connection) -> None:
-        device = connection.device
-        self.before_exchange(12 * device.line.timeout)
-        try:
-            # Only when the port itself has failed: opening one may restart the instrument.
-            if connection.transport is None or isinstance(connection.failure, PortError):
-                self._close(connection)
-                connection.transport = self._opener(connection.name, device)
-                driver: Any = device.driver
-                connection.driver = driver(connection.transport, **device.options)
-            identity = connection.driver.connect(connection.channels)
-            if connection.identity not in ("", identity):
-                raise FaultError(f"is now {identity}, and was {connection.identity}; check cables")
-        except InstrumentError as error:
-            connection.failure = error
-            return
-        connection.identity, connection.failure = identity, None
-        keys = [key for key, home in self._homes.items() if home is connection]
-        connection.actuators = {key: self._actuator(key, connection.driver) for key in keys}
-        self._sent = {key: sent for key, sent in self._sent.items() if key not in keys}
+        self.before_exchange(12 * connection.port.longest_exchange)
+        if connection.port.connect(connection):
+            keys = [key for key, home in self._homes.items() if home is connection]
+            connection.actuators = {key: self._actuator(key, connection.driver) for key in keys}
+            self._sent = {key: sent for key, sent in self._sent.items() if key not in keys}
 
     def _actuator(self, key: str, driver: Any) -> Any:
         file, frame = self._rig.file, self._rig.file.frame
@@ -125,20 +113,54 @@ class Hardware:
             frame.speed.inverse(),
         )
 
-    def read(self) -> dict[str, float]:
-        """Each sensor's signal. NaN where it is overloaded, or its instrument has failed."""
+    def read(self, period: float = math.inf) -> dict[str, float]:
+        """Each sensor's signal. NaN where it is overloaded, or its instrument has failed.
+
+        An instrument too slow for `period` gives its last reading, and goes on by itself.
+        """
+        started = time.perf_counter()
+        if self._side_by_side:
+            self._read_side_by_side(started, period)
+        else:
+            for port in self._sensing:
+                self.before_exchange(port.longest_exchange)
+                port.read(time.perf_counter)
+            self.waited = time.perf_counter() - started
         raw = dict.fromkeys(self._rig.sensors, math.nan)
         for connection in self.connections.values():
-            if connection.roles and not connection.failure:
-                self.before_exchange(connection.device.line.timeout)
-                try:
-                    raw.update(zip(connection.roles, connection.driver.read(), strict=True))
-                except InstrumentError as error:
-                    connection.failure = error
+            if not connection.failure:
+                raw.update(zip(connection.roles, connection.latest[1], strict=False))
         return raw
+
+    def _read_side_by_side(self, started: float, period: float) -> None:
+        self.before_exchange(3 * max(port.longest_exchange for port in self._sensing))
+        readings = {port: port.read_aside(time.perf_counter) for port in self._sensing}
+
+        def of(wanted: Callable[[Connection], object]) -> list[futures.Future[None]]:
+            return [done for port, done in readings.items() if any(map(wanted, port.connections))]
+
+        vital = of(lambda connection: _GUARDING_THE_FRAME.intersection(connection.roles))
+        if futures.wait(vital, min(2 * period + 0.2, 3600)).not_done and self._moving:
+            self.stop_frame()  # it must not go on blind while an instrument times out
+        futures.wait(vital)
+        self.waited = time.perf_counter() - started
+        futures.wait(of(lambda c: c.roles and not c.failure and not c.latest[1]))
+        futures.wait(readings.values(), min(max(0.4 * period - self.waited, 0.0), 3600))
+
+    def ages(self) -> dict[str, float]:
+        """How long ago each instrument with sensors gave its latest reading."""
+        now = time.perf_counter()
+        return {name: now - c.latest[0] for name, c in self.connections.items() if c.roles}
+
+    def enter(self, role: str, signal: float) -> None:
+        sensor = self._rig.sensors[role]
+        self.connections[sensor.instrument].driver.entered[sensor.channel] = signal
 
     def apply(self, points: SetPoints, now: float, period: float) -> None:
         """Stopping comes first and moving last, so that nothing moves past a failure."""
+        for home in self._fed:
+            self._call(home, getattr(home.driver, "keep_alive", None))
+        self._moving = bool(points.frame_speed)
         if not points.frame_speed and self._due("frame", 0.0, now):
             self._send("frame", "stop")
         for key, kpa in (("cell", points.cell), ("back", points.back)):
@@ -155,10 +177,12 @@ class Hardware:
 
     def stop_frame(self) -> bool:
         """True if the frame took the command."""
-        home = self._homes["frame"]
+        self._moving = False
+        if not (home := self._homes.get("frame")):
+            return True  # worked by hand; the engine tells the operator
         if home.failure and "frame" in home.actuators:
-            with suppress(InstrumentError):  # it may still hear, though we cannot hear it
-                self.before_exchange(2 * home.device.line.timeout)
+            self.before_exchange(3 * home.port.longest_exchange)
+            with home.port.lock, suppress(InstrumentError):  # it may hear, though we cannot hear it
                 home.actuators["frame"].stop()
         return self._send("frame", "stop")
 
@@ -171,37 +195,44 @@ class Hardware:
         return due
 
     def _send(self, key: str, method: str, *arguments: object) -> bool:
-        home = self._homes[key]
-        if home.failure:
-            return False
-        self.before_exchange(2 * home.device.line.timeout)
-        try:
-            getattr(home.actuators[key], method)(*arguments)
-        except InstrumentError as error:
-            home.failure = error
+        home = self._homes.get(key)
+        return not home or self._call(
+            home, getattr(home.actuators.get(key), method, None), *arguments
+        )
+
+    def _call(self, home: Connection, method: Any, *arguments: object) -> bool:
+        self.before_exchange(3 * home.port.longest_exchange)
+        with home.port.lock:
+            try:
+                if not home.failure:
+                    method(*arguments)
+            except InstrumentError as error:
+                home.port.fail(home, error)
         return not home.failure
 
     def make_safe(self, points: SetPoints) -> bool:
         """Stop the frame by any means, then keep the pressures. True if the frame took it."""
-        frame = self._homes["frame"]
+        frame = self._homes.get("frame")
         for _ in range(3):
-            if frame.failure or not frame.transport:
+            if frame and (frame.failure or not frame.actuators):
                 self.reconnect(frame)
             if stopped := self.stop_frame():
                 break
         for home in self._homes.values():
-            if home is not frame and (home.failure or not home.transport):
+            if home is not frame and (home.failure or not home.actuators):
                 self.reconnect(home)
         self._sent.clear()
         self.apply(points._replace(frame_speed=0.0), 0.0, 0.0)
         return stopped
 
     def close(self) -> None:
-        for connection in self.connections.values():
-            self._close(connection)
+        for port in self._ports:
+            port.close()
 
-    @staticmethod
-    def _close(connection: Connection) -> None:
-        if connection.transport:
-            connection.transport.close()
-        connection.transport, connection.actuators = None, {}
+
+def advice_on(error: InstrumentError) -> str:
+    if isinstance(error, PortError):
+        return "Check the address, and that no other program has the port open."
+    if isinstance(error, NoReplyError):
+        return "Check its power, its cable, its baud rate and, on a bus, its unit."
+    return "" if isinstance(error, FaultError) else "Check its driver, baud rate and terminator."

@@ -18,6 +18,11 @@ def words(role: str) -> str:
     return role.replace("_", " ")
 
 
+def is_driven(rig: Rig, pressure: str) -> bool:
+    table = f"{pressure[:4]}_controller"
+    return table in rig.parts and f"hand.{table}" not in rig.parts
+
+
 class Limiter:
     """Turns what a protocol wants into set-points, or refuses with an alarm."""
 
@@ -61,7 +66,7 @@ class Limiter:
         for role, trim in self.trims.items():
             if role in signals:
                 points[role] = trim.setpoint(self.targets[role], signals[role], self._period)
-                if trim.exhausted and f"{role[:4]}_controller" in self._rig.parts:
+                if trim.exhausted and is_driven(self._rig, role):
                     self.trims[role] = PressureTrim()
                     raise AlarmError(
                         f"The {words(role)} stays at {signals[role]:.0f} kPa, and should be "

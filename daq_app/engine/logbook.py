@@ -32,7 +32,8 @@ def columns_for(setup: AnySetup, *, real_time: bool) -> dict[str, str]:
         points["setpoint/drain_open"] = "boolean"
     else:
         raw["raw/hung_load"] = "N"
-    return clocks | raw | corrected | points
+    ages = {f"age/{role}": "s" for role in setup.sensors if real_time}
+    return clocks | raw | corrected | points | ages
 
 
 def mean_of(readings: Sequence[Raw]) -> Raw:
@@ -65,7 +66,7 @@ class Logbook:
         self._snapshot_due = 0.0
         self._pressures: Sequence[float] = (math.inf,) * 4
 
-    def take(self, time: float, raw: Raw, sent: SetPoints) -> Any:
+    def take(self, time: float, raw: Raw, sent: SetPoints, ages: Mapping[str, float]) -> Any:
         """Make a row ready for `log`, and return the reading that the controllers are to use."""
         reading = self._controlling(raw)
         self._time, self.shown = time, self._shown(raw) if self._shown else reading
@@ -74,6 +75,7 @@ class Logbook:
             *(raw[name] for name in self._raw_names),
             *self.shown,
             *(math.nan if point is None else point for point in sent[: self._setpoints]),
+            *ages.values(),
         ]
         return reading
 
@@ -114,6 +116,9 @@ class Logbook:
         if said := [f"{k} {words[v] if isinstance(v, bool) else v}" for k, v in _new(old, new)]:
             self.event("corrections", f"Corrections changed: {', '.join(said)}.", new)
             self._shown = reducer_for(setup, self._marks)
+
+    def place_changed(self) -> None:
+        self._snapshot_due = 0.0
 
     def keep_place(self, state: Callable[[], dict[str, Any]], pressures: Sequence[float]) -> None:
         """What a resume needs. Pressures are written before they are sent, so that none jumps."""

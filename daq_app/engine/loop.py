@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from calibration.setup import Setup
 from daq_app.engine.clock import Clock
 from daq_app.engine.guard import Guard
+from daq_app.engine.hands import STOP_THE_FRAME, Hands
 from daq_app.engine.hardware import Hardware, SetPoints
 from daq_app.engine.holds import Hold, Holds
 from daq_app.engine.limits import Limiter, Signals
@@ -22,6 +22,7 @@ from protocols.sequencer import Checkpoint, Ended, Sequencer
 from protocols.steps import MovePressures
 
 _RESTORING_RATE = 100 / 60  # kPa/s
+_SWITCHED_ON = 2.5  # V
 
 
 class Engine:
@@ -35,7 +36,9 @@ class Engine:
         clock: Clock,
         book: Logbook,
         recorder: Recorder,
+        hands: Hands,
     ) -> None:
+        self.hands = hands
         self.plan, self.sequencer, self.book, self.recorder = plan, sequencer, book, recorder
         self.hardware, self.clock, self.holds = hardware, clock, Holds(book)
         self.period = sequencer.run.rig.period
@@ -47,9 +50,7 @@ class Engine:
         self.after_tick: list[Callable[[str], None]] = []  # given the stage of the reading
         self.before_command: Callable[[SetPoints], None] = lambda points: None
         command = sequencer.run.command
-        self._wet = isinstance(plan.setup, Setup) and not plan.setup.specimen.dry
-        # What the operator was last asked for. Nobody knows how a hand valve stands at first.
-        self.by_hand: tuple[bool | None, float] = (None, command.hung_load)
+        self._gauge_forwards: bool | None = None
         self._detour: tuple[MovePressures, Run] | None = None
         self._read_at = clock.now()
         self._slot: int | None = None
@@ -88,15 +89,18 @@ class Engine:
     def _tick(self) -> None:
         hardware, holds, book, stage = self.hardware, self.holds, self.book, self.stage
         holds.reconnect(hardware, self.clock.now())
-        now, raw = self.clock.now(), hardware.read()
-        raw["ram_direction"], raw["hung_load"] = self.ram_direction, self.by_hand[1]
-        reading, signals = book.take(now, raw, self.sent), self._guard.signals(raw)
+        now, raw, asked = self.clock.now(), hardware.read(self.period), self.hands.asked
+        raw["ram_direction"], raw["hung_load"] = self.ram_direction, asked.hung_load if asked else 0
+        ages = self._ages(now) if book.real_time else {}
+        reading, signals = book.take(now, raw, self.sent, ages), self._guard.signals(raw)
         if hardware.failed:
             self._pause()
             holds.note_failures(hardware, now)
+            if self.hands.frame_to_stop():
+                holds.add(Hold("alarm", f"{STOP_THE_FRAME} An instrument is not answering."))
         else:
             book.recent.append(raw)
-            self._check(raw, signals, now)
+            self._check(raw, signals, now, ages)
         points, checkpoint = None, None
         if holds.shown or hardware.failed:
             book.log()
@@ -108,10 +112,22 @@ class Engine:
         for attend in self.after_tick:
             attend(stage or self.stage)
 
-    def _check(self, raw: Signals, signals: Signals, now: float) -> None:
+    def _ages(self, now: float) -> dict[str, float]:
+        ages, sensors = self.hardware.ages(), self.plan.rig.sensors
+        return {role: ages[s.instrument] for role, s in sensors.items()} | self.hands.ages(now)
+
+    def _check(self, raw: Signals, signals: Signals, now: float, ages: Signals) -> None:
         seconds, self._read_at = now - self._read_at, now
+        for text in self.hands.reminders(now) if self.hands.read else ():
+            self.book.event("reminder", text)
+        if "volume_direction" in raw and not math.isnan(switch := raw["volume_direction"]):
+            forwards = self.plan.rig.sensors["volume_direction"].curve(switch) > _SWITCHED_ON
+            if self._gauge_forwards not in (None, forwards):
+                self.book.mark("reverse", 1)
+            self._gauge_forwards = forwards
         try:
-            self._guard.check(raw, signals, self.sent, seconds, self.sequencer.run.docked)
+            repeated = {role for role, age in ages.items() if age > self.period}
+            self._guard.check(raw, signals, self.sent, seconds, self.sequencer.run.docked, repeated)
         except AlarmError as alarm:
             self.hold(Hold("alarm", str(alarm)), isolate=alarm.isolate)
         if trouble := self.recorder.trouble:
@@ -142,9 +158,13 @@ class Engine:
                         checkpoint = happening.state
                     else:
                         self._happened(happening)
-            if self.sequencer.finished:
+            if self.sequencer.finished and self.sequencer.abandoned:
+                self.end("stopped", "Unloaded and stopped by the operator. The pressures are held.")
+            elif self.sequencer.finished:
                 self.end("finished", "The test has finished. The pressures are being held.")
-            self._ask_for_hands()
+            if request := self.hands.requests(self.sequencer.run.command):
+                self._pause()
+                self.holds.add(Hold("prompt", request))
             if not (self.holds.shown or self.outcome):
                 return self._limiter.set_points(self.sequencer.run.command, signals), checkpoint
         except AlarmError as alarm:
@@ -167,16 +187,6 @@ class Engine:
                 self.book.event(kind, text, data)
             case Ask(text):
                 self.hold(Hold("prompt", text))
-
-    def _ask_for_hands(self) -> None:
-        command, (drain_open, hung_load) = self.sequencer.run.command, self.by_hand
-        self.by_hand = (command.drain_open, command.hung_load)
-        if command.drain_open != drain_open and self._wet and not self.plan.rig.file.valve:
-            verb = "Open" if command.drain_open else "Shut"
-            self.hold(Hold("prompt", f"{verb} the drainage valve, then resume."))
-        if load := command.hung_load * (command.hung_load != hung_load):
-            weight = f"{load:.1f} N ({load / 9.80665:.2f} kg)"
-            self.hold(Hold("prompt", f"Put {weight} in all on the specimen, then resume."))
 
     def _command(self, points: SetPoints | None, now: float) -> None:
         if points is None:
@@ -206,8 +216,10 @@ class Engine:
 
     def hold(self, hold: Hold, *, isolate: bool = False) -> None:
         self._pause()
+        if self.hands.frame_to_stop():
+            hold = hold._replace(text=f"{STOP_THE_FRAME} {hold.text}")
         self.holds.add(hold, isolate=isolate)
 
     def end(self, outcome: str, why: str) -> None:
         self._stop_frame()
-        self.outcome, self.ending = outcome, why
+        self.outcome, self.ending = outcome, f"{STOP_THE_FRAME} " * self.hands.frame_to_stop() + why

@@ -9,6 +9,7 @@ from typing import Any
 
 from calibration.rows import reducer_for
 from daq_app.engine.clock import RealClock
+from daq_app.engine.hands import Hands
 from daq_app.engine.hardware import Hardware, SetPoints
 from daq_app.engine.holds import Hold
 from daq_app.engine.logbook import Logbook, mean_of
@@ -97,6 +98,9 @@ def plan_again(record: Record, rig_name: str | None) -> Plan:
 def resume(plan: Plan, path: Path, place: Place, hardware: Hardware, confirm: Confirm) -> Engine:
     record, last, clock = place.record, place.last, RealClock()
     identities = hardware.connect()
+    hands = Hands(plan, hardware)
+    for role in hands.read:
+        hardware.enter(role, last.get(f"raw/{role}", math.nan))
     readings, _ = first_readings(plan, hardware, clock)
     known = {name: last.get(f"raw/{name}", 0.0) for name in ("ram_direction", "hung_load")}
     readings = [raw | known for raw in readings]
@@ -133,11 +137,11 @@ def resume(plan: Plan, path: Path, place: Place, hardware: Hardware, confirm: Co
     book.event("gap", f"Resumed after a gap of {gap:,.0f} s without readings.", {"seconds": gap})
     for change in changes:
         book.event("warning", f"During the gap: {change}")
-    engine = Engine(plan, sequencer, hardware, clock, book, recorder)
+    engine = Engine(plan, sequencer, hardware, clock, book, recorder, hands)
     engine.stage = next((stage.name for stage in reversed(record.stages)), "")
     engine.ram_direction = known["ram_direction"]
     if place.checkpoints:
-        engine.by_hand = (command.drain_open, command.hung_load)
+        hands.asked = replace(command)
     points = [sent[i] if f"setpoint/{side}_pressure" in last else None for i, side in _SIDES]
     if lost:
         pressures = replace(command, cell_pressure=found[0], back_pressure=found[1])

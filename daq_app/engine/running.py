@@ -60,7 +60,9 @@ def run_test(
         check_writable(path, force)
         check_space(path)
         if simulated:
-            hardware = Hardware(plan.rig, simulated.open)
+            hardware = Hardware(
+                plan.rig, simulated.open, virtual=True, stand_ins=simulated.stand_ins
+            )
             engine = start(plan, path, hardware, simulated.clock, simulated.about)
             simulated.attach(engine)
             return _run(engine, watcher)

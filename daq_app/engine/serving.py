@@ -10,12 +10,12 @@ import tomlkit
 
 from daq_app.engine.processes import signals_caught
 from daq_app.engine.twin import build_laboratory
+from daq_app.engine.twin_wiring import StandIn
 from daq_app.errors import InputError
 from daq_app.files import written_whole
 from daq_app.settings import specimen as specimens
 from daq_app.settings.plan import split_settings
 from daq_app.settings.rig import Rig, load_rig
-from daq_app.settings.toml import find
 from simulators.server import Server
 
 _OVER_VISA = ("keysight-34970a", "keithley-2700", "druck-pace", "scpi")
@@ -32,7 +32,7 @@ def serve(
     truth: Path | None,
     ready: Callable[[dict[str, str]], None],
 ) -> None:
-    rig, source = load_rig(rig_name), find(specimen, specimens.BUILT_IN, "specimen", ".toml")
+    rig, source = load_rig(rig_name), specimens.find_specimen(specimen)
     if rig.file.kind != "triaxial":
         raise InputError(
             f"{rig_name}: needs somebody to hang its weights; use it with `triax run`."
@@ -42,6 +42,10 @@ def serve(
     }
     mounted = specimens.read_specimen(source, rig.file.kind, given)
     laboratory = build_laboratory(rig, mounted.specimen, mounted.simulation, source, seed, faults)
+    for stand_in in (m for m in laboratory.instruments if isinstance(m, StandIn)):
+        raise rig.source.fault(
+            f"instruments.{stand_in.name}", "has no emulator, so it cannot be served"
+        )
     stop, machine = threading.Event(), laboratory.machine
     log: list[Any] = []
 
@@ -54,7 +58,11 @@ def serve(
     with Server(advance_to) as server, signals_caught(lambda cause: stop.set()):
         addresses = {}
         for name, table in rig.file.instruments.items():
-            if table.driver in _OVER_VISA:
+            if (device := rig.devices[name]).by_hand:
+                continue
+            if device.port != name:
+                addresses[name] = addresses[device.port]
+            elif table.driver in _OVER_VISA:
                 port = server.on_socket(laboratory.cables[name])
                 addresses[name] = f"TCPIP0::127.0.0.1::{port}::SOCKET"
             else:

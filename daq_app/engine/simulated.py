@@ -6,7 +6,8 @@ from typing import TextIO
 
 from daq_app.engine.clock import VirtualClock
 from daq_app.engine.loop import Engine
-from daq_app.settings.rig import Device
+from daq_app.engine.twin_wiring import StandIn
+from daq_app.settings.devices import Device
 from drivers.transports import MemoryTransport, Transport
 from simulators.laboratory import Laboratory
 from simulators.shear_box import BoxMachine
@@ -25,10 +26,12 @@ class Simulated:
         self.about = {"simulated": True, "seed": laboratory.seed}
         self.unattended = speed == math.inf
         self._truth = csv.writer(truth, lineterminator="\n") if truth else None
+        self.stand_ins = {m.name: m for m in laboratory.instruments if isinstance(m, StandIn)}
         self._answering_at = 0.0
+        self._done: object = None
 
     def open(self, name: str, device: Device) -> Transport:
-        return MemoryTransport(self.laboratory.cables[name].receive)
+        return MemoryTransport(self.laboratory.cables[device.port].receive)
 
     def attach(self, engine: Engine) -> None:
         self._engine = engine
@@ -49,12 +52,17 @@ class Simulated:
             return
         if hold.kind == "alarm" and self.unattended:
             engine.end("failed", hold.text)
-        if hold.kind == "prompt":
-            drain_open, hung_load = engine.by_hand
-            if isinstance(machine, BoxMachine):
-                handled, machine.hung_load = machine.hung_load != hung_load, hung_load
-            else:
-                handled = not engine.plan.rig.file.valve and "drainage valve" in hold.text
-                machine.drain_open = bool(drain_open) if handled else machine.drain_open
-            if handled or self.unattended:
-                engine.holds.release()
+        if hold.kind == "prompt" and (self._lend_hands() or self.unattended):
+            engine.holds.release()
+
+    def _lend_hands(self) -> bool:
+        """Turn the valve and hang the weights, as asked. True if there was any such job."""
+        engine, machine = self._engine, self.laboratory.machine
+        if not (asked := engine.hands.asked) or asked is self._done:
+            return False
+        self._done = asked
+        if isinstance(machine, BoxMachine):
+            machine.hung_load = asked.hung_load
+        elif not engine.plan.rig.file.valve:
+            machine.drain_open = asked.drain_open
+        return "Then resume." in (engine.holds.shown or [""])[-1]

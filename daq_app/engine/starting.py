@@ -10,6 +10,7 @@ from typing import Any
 from calibration.rows import reducer_for
 from daq_app.engine.clock import Clock, RealClock
 from daq_app.engine.guard import needed_roles
+from daq_app.engine.hands import Hands
 from daq_app.engine.hardware import Hardware
 from daq_app.engine.limits import out_of_range
 from daq_app.engine.logbook import Logbook, Raw, columns_for, mean_of
@@ -31,9 +32,8 @@ def first_readings(plan: Plan, hardware: Hardware, clock: Clock) -> tuple[list[R
     """A few readings of the rig at rest, and how long one takes. Refuses a sensor that is out."""
     readings, quickest = [], math.inf
     for _ in range(_FIRST_READINGS):
-        before = clock.now()
         readings.append(hardware.read() | {"ram_direction": 0.0, "hung_load": 0.0})
-        quickest = min(quickest, clock.now() - before)
+        quickest = min(quickest, hardware.waited if isinstance(clock, RealClock) else 0.0)
         hardware.refuse_if_failed()
     rig, raw = plan.rig, mean_of(readings)
     for role in needed_roles(rig, plan.setup):
@@ -46,6 +46,7 @@ def start(
     plan: Plan, path: Path, hardware: Hardware, clock: Clock, about: Mapping[str, Any]
 ) -> Engine:
     rig, identities = plan.rig, hardware.connect()
+    (hands := Hands(plan, hardware)).enter_first(plan.readings)
     readings, seconds = first_readings(plan, hardware, clock)
     now: Any = reducer_for(plan.setup)(mean_of(readings))
     period = max(rig.file.period, math.ceil(20 * seconds / _MOST_OF_A_PERIOD) / 20)
@@ -54,13 +55,15 @@ def start(
     left = f"the travel left from {now.displacement:.1f} mm within {rig.bounds['travel'].source}"
     bounds = rig.bounds | {"travel": Bound(max(rig.travel[1] - now.displacement, 0.0), left)}
     capabilities = replace(plan.capabilities, period=period, bounds=bounds)
-    plan.check(capabilities)
+    stages = plan.check(capabilities)
 
     # The specimen is already confined, so the first set-points are the pressures that it has.
     found = (getattr(now, role, 0.0) for role in ("cell_pressure", "back_pressure"))
     cell, back = (round(max(float(pressure), 0.0), 1) for pressure in found)
     sequencer = Sequencer(plan.protocol(), Run(capabilities, now, Command(cell, back)))
-    header = _header(plan, clock, {**about, "period": period, "instruments": identities})
+    header = _header(
+        plan, clock, {**about, "period": period, "instruments": identities, "stages": stages}
+    )
     journal_of(path).unlink(missing_ok=True)  # the caller has checked that it may go
     recorder = Recorder(path, header)
     if isinstance(clock, RealClock):
@@ -71,7 +74,9 @@ def start(
     if period != rig.file.period:
         text = f"One reading takes {seconds:.2f} s, so the period was raised to {period:g} s."
         book.event("warning", text)
-    return Engine(plan, sequencer, hardware, clock, book, recorder)
+    for text in rig.overdue():
+        book.event("warning", text)
+    return Engine(plan, sequencer, hardware, clock, book, recorder, hands)
 
 
 def _header(plan: Plan, clock: Clock, about: Mapping[str, Any]) -> Header:
@@ -86,6 +91,7 @@ def _header(plan: Plan, clock: Clock, about: Mapping[str, Any]) -> Header:
             **names,
             **about,
             "rig_name": plan.rig.file.name,
+            "certificates": plan.rig.certificates(),
             "given": plan.given,
             "settings": plan.script.described(plan.arguments),
         },

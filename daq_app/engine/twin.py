@@ -2,25 +2,21 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from calibration.curves import Curve
 from calibration.setup import Specimen
 from calibration.shear_box import BoxSpecimen
 from calibration.units import Unit, UnitError
+from daq_app.engine.twin_wiring import wired_like
 from daq_app.errors import InputError
 from daq_app.settings.plan import Plan
 from daq_app.settings.rig import Rig
 from daq_app.settings.specimen import SpecimenSimulation
 from daq_app.settings.toml import Source, nearest
 from simulators import wiring
-from simulators.emulators.base import Emulator, Output, Signal
-from simulators.emulators.digitshow import BoardEmulator
-from simulators.emulators.keysight import KeysightEmulator
-from simulators.emulators.pace import PaceEmulator
-from simulators.emulators.scl import SclEmulator
 from simulators.laboratory import FAULTS, Fault, Laboratory
-from simulators.machine import Controller, Machine, Mechanics
+from simulators.machine import Machine, Mechanics
 from simulators.materials import MATERIALS, Material
 from simulators.shear_box import BoxMachine
 from simulators.specimen import Sample
@@ -78,11 +74,11 @@ def _built(
     else:
         machine = Machine(_sample(specimen, how, material, void_ratio), _mechanics(rig))
     if not (simulation := rig.file.simulation):
-        return Laboratory(machine, _wired_like(rig, machine, seed), seed)
+        return Laboratory(machine, wired_like(rig, machine, seed), seed)
     if isinstance(machine, BoxMachine) != (simulation.wiring == "box"):
         raise rig.source.fault("simulation.wiring", 'write "box" for a shear box, and only then')
     emulators = getattr(wiring, simulation.wiring)(machine, seed)
-    for name in rig.devices.keys() - emulators.keys():
+    for name in {device.port for device in rig.devices.values()} - emulators.keys():
         advice = nearest(name, emulators)
         raise rig.source.fault(f"instruments.{name}", f"is not on the simulated rig; {advice}")
     return Laboratory(machine, emulators, seed)
@@ -150,61 +146,3 @@ def _mechanics(rig: Rig) -> Mechanics:
         cell_expansion=slope(apparatus.cell_expansion, pressure),
         supply_pressure=1.2 * pressure,
     )
-
-
-def _wired_like(rig: Rig, machine: Machine | BoxMachine, seed: int) -> dict[str, Emulator]:
-    file, frame = rig.file, rig.file.frame
-    inputs: dict[str, dict[int, Signal]] = {name: {} for name in rig.devices}
-    outputs: dict[str, dict[int, Output]] = {name: {} for name in rig.devices}
-    made: dict[str, Emulator] = {}
-    for role, sensor in rig.sensors.items():
-        signal = _set_up(rig, role)
-        inputs[sensor.instrument][sensor.channel] = wiring.transducer(machine, role, signal, seed)
-    if frame.travel_per_turn:
-        made[frame.instrument] = wiring.screw_jack(machine, frame.travel_per_turn)
-    elif frame.speed:
-        machine.drive = motor = wiring.Motor(frame.speed)
-        clutch = motor.switch("unloading", frame.clutch_unloading, frame.clutch_loading)
-        wires = (motor.switch("running", frame.motor_on, frame.motor_off), clutch, motor.set_volts)
-        channels = (frame.motor_channel, frame.clutch_channel, frame.speed_channel)
-        outputs[frame.instrument] = {c or 0: w for c, w in zip(channels, wires, strict=True)}
-    if isinstance(machine, Machine):
-        sides = ((file.cell_controller, machine.cell), (file.back_controller, machine.back))
-        for table, controller in sides:
-            if table and table.pressure and table.channel is not None:
-                outputs[table.instrument][table.channel] = _regulator(controller, table.pressure)
-            elif table:
-                made[table.instrument] = wiring.pace(controller)
-        if valve := file.valve:
-            solenoid = wiring.solenoid(machine, valve.open, valve.closed)
-            outputs[valve.instrument][valve.channel] = solenoid
-    for name in rig.devices.keys() - made.keys():
-        made[name] = _acquisition(rig, name, inputs[name], outputs[name])
-    return made
-
-
-def _acquisition(
-    rig: Rig, name: str, inputs: dict[int, Signal], outputs: dict[int, Output]
-) -> Emulator:
-    match rig.file.instruments[name].driver.lower():
-        case "digitshow":
-            return BoardEmulator(inputs, outputs, rig.devices[name].options["unit"])
-        case "keysight-34970a":
-            return KeysightEmulator(inputs, outputs)
-        case "druck-pace":
-            return PaceEmulator(inputs.get(1, lambda: 0.0), lambda kpa: None, math.inf)
-    return SclEmulator()
-
-
-def _regulator(controller: Controller, pressure: Curve) -> Output:
-    return lambda volts: controller.set(pressure(volts))
-
-
-def _set_up(rig: Rig, role: str) -> Callable[[float], float]:
-    """A gauge of movement starts where a technician would set it: with room to move."""
-    sensor, signal, start = rig.sensors[role], rig.sensors[role].curve.inverse(), 0.0
-    low, high = rig.travel if role == "displacement" else (sensor.low, sensor.high)
-    share = {"displacement": 0.05, "radial": 0.8, "volume": 0.5, "cell_volume": 0.5}.get(role)
-    if share and not low + 0.04 * (high - low) < 0 < high - 0.1 * (high - low):
-        start = low + share * (high - low)
-    return lambda value: float(signal(start + value))

@@ -1,7 +1,7 @@
 """A test as it is asked for: rig, specimen and script, checked together before anything moves."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from calibration.rows import AnySetup, all_off, corrected_by
@@ -12,7 +12,7 @@ from daq_app.settings import specimen as specimens
 from daq_app.settings.rig import Rig, load_rig, read_rig
 from daq_app.settings.script import Script
 from daq_app.settings.specimen import SpecimenSimulation, read_specimen, typed
-from daq_app.settings.toml import Source, checked, find
+from daq_app.settings.toml import Source, checked
 from protocols import Protocol
 from protocols.outlook import Capabilities
 from protocols.sequencer import foresee
@@ -27,6 +27,7 @@ class Plan:
     script: Script
     given: dict[str, str]  # the script's settings, as they were typed
     arguments: dict[str, Any]
+    readings: dict[str, str] = field(default_factory=dict)  # the first, of what is read by hand
 
     @property
     def capabilities(self) -> Capabilities:
@@ -37,9 +38,10 @@ class Plan:
     def protocol(self) -> Protocol:
         return self.script.function(**self.arguments)
 
-    def check(self, capabilities: Capabilities) -> None:
+    def check(self, capabilities: Capabilities) -> list[str]:
+        """Refuse what the rig cannot do. Returns the stages to expect."""
         with self.script.blamed():
-            foresee(self.protocol(), capabilities)
+            return foresee(self.protocol(), capabilities)
 
 
 def split_settings(settings: Iterable[str]) -> dict[str, str]:
@@ -71,11 +73,14 @@ def _take(given: dict[str, str], prefix: str) -> dict[str, str]:
     return {n.removeprefix(prefix): given.pop(n) for n in list(given) if n.startswith(prefix)}
 
 
-def make_plan(protocol: str, rig_name: str, specimen: str, settings: Iterable[str] = ()) -> Plan:
+def make_plan(
+    protocol: str, rig_name: str, specimen: str | Source, settings: Iterable[str] = ()
+) -> Plan:
     given, script = split_settings(settings), Script(protocol)
     if rig_name.lower() == "sim" and "ShearBox" in script.function.__code__.co_names:
         rig_name = "sim-box"
-    rig, source = load_rig(rig_name), find(specimen, specimens.BUILT_IN, "specimen", ".toml")
+    rig = load_rig(rig_name)
+    source = specimens.find_specimen(specimen) if isinstance(specimen, str) else specimen
     try:
         return _plan(script, rig, source, dict(given))
     except InputError as error:
@@ -96,6 +101,8 @@ def _plan(script: Script, rig: Rig, source: Source, given: dict[str, str]) -> Pl
     apparatus = rig.file.apparatus
     setup = Setup(apparatus=apparatus, **parts) if apparatus else BoxSetup(**parts)
     corrected = with_corrections(setup, given)
-    plan = Plan(rig, source, corrected, mounted.simulation, script, given, script.arguments(given))
+    readings = _take(given, "reading.")
+    arguments = script.arguments(given)
+    plan = Plan(rig, source, corrected, mounted.simulation, script, given, arguments, readings)
     plan.check(plan.capabilities)
     return plan

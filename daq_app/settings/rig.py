@@ -1,23 +1,21 @@
 """A rig file, checked against what its instruments can really do."""
 
-import inspect
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pydantic import create_model
-
-from calibration.curves import Curve, read_curve
-from calibration.model import Settings
+from calibration.curves import Curve, proportional, read_curve
 from calibration.setup import SENSOR_UNITS
-from calibration.units import Unit, show
-from daq_app.settings.rig_file import ControllerTable, InstrumentTable, RigFile, SensorTable
+from calibration.units import Unit, factor, show
+from daq_app.settings.devices import Device, read_devices
+from daq_app.settings.rig_file import ControllerTable, RigFile, SensorTable
 from daq_app.settings.toml import Source, checked, find, nearest, parse
-from drivers.catalogue import DRIVERS
-from drivers.roles import Instrument, PressureController, Stepper
-from drivers.transports import Line
+from drivers.hand import ByHand
+from drivers.roles import PressureController, Stepper
 from protocols.outlook import Bound
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("rigs").glob("*.toml"))}
@@ -28,19 +26,14 @@ _ROLES = {
 }
 
 
-class Device(NamedTuple):
-    driver: type[Instrument]
-    address: str
-    line: Line
-    options: dict[str, Any]
-
-
 class Sensor(NamedTuple):
     instrument: str
     channel: int
     curve: Curve
     low: float
     high: float
+    calibrated: tuple[float, float] = (-math.inf, math.inf)
+    by_hand: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,7 +47,7 @@ class Rig:
 
     @property
     def addresses(self) -> list[str]:
-        return [device.address for device in self.devices.values()]
+        return sorted({device.address for device in self.devices.values()} - {""})
 
     @property
     def curves(self) -> dict[str, Curve]:
@@ -64,7 +57,26 @@ class Rig:
     def parts(self) -> frozenset[str]:
         tables = ("cell_controller", "back_controller", "valve")
         present = [table for table in tables if getattr(self.file, table)]
-        return frozenset([*present, *(f"sensors.{role}" for role in self.sensors)])
+        worked = [
+            t for t in (*present, "frame") if self.devices[getattr(self.file, t).instrument].by_hand
+        ]
+        sensors = [f"sensors.{role}" for role in self.sensors]
+        return frozenset([*present, *sensors, *(f"hand.{table}" for table in worked)])
+
+    def certificates(self) -> dict[str, str]:
+        labels = ("serial", "calibrated", "due")
+        texts = {
+            role: ", ".join(f"{key} {value}" for key in labels if (value := getattr(table, key)))
+            for role, table in self.file.sensors.items()
+        }
+        return {role: text for role, text in texts.items() if text}
+
+    def overdue(self) -> list[str]:
+        return [
+            f"The calibration of the {role.replace('_', ' ')} sensor was due on {table.due}."
+            for role, table in self.file.sensors.items()
+            if table.due and table.due < date.today()
+        ]
 
 
 def load_rig(name: str) -> Rig:
@@ -78,13 +90,11 @@ def read_rig(source: Source) -> Rig:
 class _Checker:
     def __init__(self, source: Source, file: RigFile) -> None:
         self.source, self.file, self.fault = source, file, source.fault
-        self.devices: dict[str, Device] = {}
+        self.devices = read_devices(source, file)
         self.in_use: dict[tuple[str, object], str] = {}
 
     def rig(self) -> Rig:
         file = self.file
-        for name, table in file.instruments.items():
-            self.devices[name] = self._device(f"instruments.{name}", table)
         sensors = {role: self._sensor(role, table) for role, table in file.sensors.items()}
         needed = ["load", "displacement"] + ["cell_pressure"] * (file.kind == "triaxial")
         for role in needed + ["back_pressure"] * bool(file.back_controller):
@@ -100,11 +110,14 @@ class _Checker:
         self._frame()
         for key in ("cell_controller", "back_controller"):
             if controller := getattr(file, key):
-                self._controller(key, controller)
+                self.file = self.file.model_copy(update={key: self._controller(key, controller)})
+        self._watchdogs()
+        if "volume_direction" in sensors and "volume" not in sensors:
+            raise self.fault("sensors.volume_direction", "needs [sensors.volume]; add it")
         if valve := file.valve:
             self._output("valve", "channel", valve.instrument, valve.channel)
             self._volts("valve", valve.instrument, valve.channel, valve.open, valve.closed)
-        return Rig(self.source, file, self.devices, sensors, *self._limits(sensors))
+        return Rig(self.source, self.file, self.devices, sensors, *self._limits(sensors))
 
     @contextmanager
     def _reading(self, key: str) -> Iterator[None]:
@@ -117,30 +130,11 @@ class _Checker:
         if (other := self.in_use.setdefault((instrument, what), key)) != key:
             raise self.fault(key, f"is the same as {other}; give each its own")
 
-    def _device(self, key: str, table: InstrumentTable) -> Device:
-        if not (driver := DRIVERS.get(table.driver.lower())):
-            advice = nearest(table.driver, DRIVERS)
-            raise self.fault(f"{key}.driver", f'"{table.driver}" is not known; {advice}')
-        if not self.file.simulation:
-            if not table.address:
-                raise self.fault(f"{key}.address", 'is missing; add one, such as "COM3"')
-            self._claim(f"{key}.address", "", table.address.strip().lower())
-        parameters = inspect.signature(driver).parameters.values()
-        own: dict[str, Any] = {
-            p.name: (p.annotation, p.default) for p in parameters if p.kind is p.KEYWORD_ONLY
-        }
-        common: dict[str, Any] = dict.fromkeys(InstrumentTable.model_fields, (Any, None))
-        model = create_model("Options", __base__=Settings, **own, **common)
-        options = checked(model, table.model_extra, self.source, key).model_dump(include=set(own))
-        line = driver.LINE
-        line = replace(line, baud=table.baud or line.baud, timeout=table.timeout or line.timeout)
-        return Device(driver, table.address.strip(), line, options)
-
-    def _driver(self, key: str, name: str) -> type[Instrument]:
+    def _driver(self, key: str, name: str) -> Any:
         if name not in self.devices:
             advice = nearest(name, self.devices)
             raise self.fault(f"{key}.instrument", f"there is no [instruments.{name}]; {advice}")
-        return self.devices[name].driver
+        return self.devices[name].unconnected
 
     def _sensor(self, role: str, table: SensorTable) -> Sensor:
         key = f"sensors.{role}"
@@ -158,14 +152,45 @@ class _Checker:
             raise self.fault(key, "give points, or sensitivity and zero, but not both")
         how = "sensitivity" if table.points is None else "points"
         with self._reading(f"{key}.{how}"):
-            written = getattr(table, how) or (f"1 {unit} per {signal}" if signal == unit else None)
+            written = getattr(table, how)
+            if written is None and (same := factor(signal, unit)):
+                written = f"{same!r} {unit} per {signal}"
             curve = read_curve(written, signal, unit)
             curve.inverse()  # refuses one that turns back on itself
         if table.zero is not None:
             with self._reading(f"{key}.zero"):
                 zero = float(Unit(signal).parse(table.zero))
             curve = replace(curve, x=tuple(x + zero for x in curve.x))
-        return Sensor(table.instrument, table.channel, curve, low, high)
+        calibrated = (curve.y[0], curve.y[-1]) if table.points and len(curve.y) > 2 else (low, high)
+        if table.calibrated_range:
+            with self._reading(f"{key}.calibrated_range"):
+                first, last = (float(Unit(unit).parse(end)) for end in table.calibrated_range)
+            calibrated = (first, last)
+        by_hand = self.devices[table.instrument].by_hand
+        span = (min(calibrated), max(calibrated))
+        return Sensor(table.instrument, table.channel, curve, low, high, span, by_hand)
+
+    def _watchdogs(self) -> None:
+        """One that trips puts all of its outputs to zero, which is safe only for a motor."""
+        file = self.file
+        for name, device in self.devices.items():
+            if seconds := device.options.get("watchdog"):
+                key, others = (
+                    f"instruments.{name}.watchdog",
+                    (file.cell_controller, file.back_controller, file.valve),
+                )
+                if (
+                    any(table and table.instrument == name for table in others)
+                    or file.frame.motor_off
+                ):
+                    raise self.fault(
+                        key,
+                        "would zero outputs that must be kept; use it only on a module that drives nothing but a frame that stops at 0 V",
+                    )
+                if seconds < 3 * file.period:
+                    raise self.fault(
+                        key, f"would trip between readings; give at least {3 * file.period:g}"
+                    )
 
     def _output(self, table: str, name: str, instrument: str, channel: int | None) -> int:
         outputs = self._driver(table, instrument).OUTPUTS
@@ -177,14 +202,16 @@ class _Checker:
         return channel
 
     def _volts(self, key: str, instrument: str, channel: int, one: float, other: float) -> None:
-        low, high = self.devices[instrument].driver.OUTPUTS[channel]
+        low, high = self.devices[instrument].unconnected.OUTPUTS[channel]
         if one == other or not (low <= one <= high and low <= other <= high):
             raise self.fault(key, f"give two different voltages from {low:g} to {high:g} V")
 
     def _frame(self) -> None:
         frame = self.file.frame
         name = frame.instrument
-        if issubclass(self._driver("frame", name), Stepper):
+        if isinstance(self._driver("frame", name), ByHand):
+            return
+        if isinstance(self._driver("frame", name), Stepper):
             if not frame.travel_per_turn:
                 raise self.fault("frame.travel_per_turn", 'is needed; add it, such as "0.05 mm"')
             if extra := frame.model_fields_set - {"instrument", "travel_per_turn"}:
@@ -201,14 +228,22 @@ class _Checker:
         )
         self._scale("frame.speed", frame.speed, "1 mm/min per V")
 
-    def _controller(self, key: str, table: ControllerTable) -> None:
-        if issubclass(self._driver(key, table.instrument), PressureController):
+    def _controller(self, key: str, table: ControllerTable) -> ControllerTable:
+        if isinstance(self._driver(key, table.instrument), ByHand):
+            return ControllerTable(instrument=table.instrument)
+        if isinstance(self._driver(key, table.instrument), PressureController):
             self._claim(f"{key}.instrument", table.instrument, "pressure")
             if extra := table.model_fields_set - {"instrument"}:
                 raise self.fault(f"{key}.{min(extra)}", "is for a voltage output; remove it")
         else:
-            self._output(key, "channel", table.instrument, table.channel)
+            channel = self._output(key, "channel", table.instrument, table.channel)
+            unit = getattr(self._driver(key, table.instrument), "OUTPUT_UNITS", {}).get(
+                channel, "V"
+            )
+            if not table.pressure and (kpa := factor(unit, "kPa")):  # it takes a pressure itself
+                return table.model_copy(update={"pressure": proportional(kpa, unit, "kPa")})
             self._scale(f"{key}.pressure", table.pressure, "100 kPa per V")
+        return table
 
     def _scale(self, key: str, curve: Curve | None, example: str) -> None:
         if not curve:
@@ -232,7 +267,7 @@ class _Checker:
                 bounds[role] = Bound(limit, f"limits.{role}")
 
         def within_output(name: str, key: str, instrument: str, channel: int, curve: Curve) -> None:
-            most = max(map(curve, self.devices[instrument].driver.OUTPUTS[channel]))
+            most = max(map(curve, self.devices[instrument].unconnected.OUTPUTS[channel]))
             bounds[name] = min(bounds[name], Bound(most, f"{key} at full output"))
 
         if file.frame.speed and (channel := file.frame.speed_channel) is not None:

@@ -1,5 +1,6 @@
 """The tables and keys of a rig file. docs/rig-file.md describes each."""
 
+from datetime import date
 from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, StrictInt
@@ -15,6 +16,9 @@ class InstrumentTable(Settings):
     driver: str
     address: str = ""
     baud: Annotated[StrictInt, between(50, 4_000_000)] | None = None
+    data_bits: Literal[7, 8] | None = None
+    parity: Literal["none", "even", "odd"] | None = None
+    stop_bits: Literal[1, 2] | None = None
     timeout: Annotated[Duration, between(0.05, 30, "s")] | None = None
 
 
@@ -27,6 +31,10 @@ class SensorTable(Settings):
     zero: Any = None
     points: Any = None
     range: tuple[Any, Any]
+    serial: str = ""
+    calibrated: date | None = None
+    calibrated_range: tuple[Any, Any] | None = None
+    due: date | None = None
 
 
 class FrameTable(Settings):
@@ -68,7 +76,7 @@ class Limits(Settings):
 
 
 class RigSimulation(Settings):
-    wiring: Literal["bench", "board", "box"]
+    wiring: Literal["bench", "board", "modules", "box"]
     controller_lag: Annotated[Duration, between(0.01, 600, "s")] = 2.0
     supply_pressure: Annotated[Stress, POSITIVE] = 3500.0
 

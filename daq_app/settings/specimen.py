@@ -9,7 +9,7 @@ from calibration.model import Settings, between
 from calibration.setup import Corrections, Soil, Specimen
 from calibration.shear_box import BoxCorrections, BoxSpecimen
 from calibration.units import Length, Strain, Stress, split
-from daq_app.settings.toml import Source, Table, checked, parse
+from daq_app.settings.toml import Source, Table, checked, find, parse
 
 BUILT_IN = {
     path.stem: path for path in sorted(Path(__file__).with_name("specimens").glob("*.toml"))
@@ -40,6 +40,10 @@ class Mounted(NamedTuple):
     specimen: Specimen | BoxSpecimen
     corrections: Corrections | BoxCorrections
     simulation: SpecimenSimulation
+
+
+def find_specimen(name: str) -> Source:
+    return find(name, BUILT_IN, "specimen", ".toml")
 
 
 def read_specimen(source: Source, kind: str, overrides: Mapping[str, str]) -> Mounted:

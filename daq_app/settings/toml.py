@@ -28,6 +28,7 @@ _WANTED = {
     "list": "write a list, such as [1, 2]",
     "tuple": 'write two values, such as ["0 mm", "50 mm"]',
     "too": 'write two values, such as ["0 mm", "50 mm"]',
+    "date": "write a date, such as 2027-03-31",
     "dict": "write it as a [table]",
     "model": "write it as a [table]",
 }

@@ -8,7 +8,7 @@ from pydantic.dataclasses import dataclass
 
 from calibration.model import NOT_NEGATIVE, POSITIVE
 from calibration.shear_box import BoxReading
-from calibration.units import Duration, Length, Speed, Stress, show
+from calibration.units import Amount, Duration, Length, Speed, Stress, show
 from protocols.controllers import Pacer, clip
 from protocols.core import CHECKED, Figures, Run, Stage, Step, Steps, Zero
 from protocols.outlook import Outlook, ProtocolError
@@ -53,11 +53,26 @@ class _Slide(Step):
         if now.shear_displacement >= self.distance:
             return True
         speed = self.pacer.frame_speed(self.speed, now.displacement, run.rig.period)
+        speed = self.speed if "hand.frame" in run.rig.parts else speed
         run.command.frame_speed = clip(speed, 0.0, run.rig.most("speed"))
         return False
 
     def progress(self, run: Run) -> float:
         return float(cast(BoxReading, run.now).shear_displacement / self.distance)
+
+    def settings(self, run: Run) -> dict[str, Amount]:
+        return {
+            "speed": Amount(self.speed, "mm/s"),
+            "max_displacement": Amount(self.distance, "mm"),
+        }
+
+    def change(self, run: Run, name: str, value: float) -> None:
+        if name == "speed":
+            self.speed = run.rig.allowed_speed(value)
+        elif not 0 < value <= run.rig.box.length / 3:
+            raise ProtocolError("give a displacement above zero, and within a third of the box")
+        else:
+            self.distance = float(value)
 
     def resumed(self) -> None:
         self.pacer = Pacer()

@@ -9,7 +9,7 @@ from pydantic.dataclasses import dataclass
 
 from calibration.consolidation import T50_PER_T100, root_time_t100
 from calibration.model import NOT_NEGATIVE, POSITIVE, between
-from calibration.units import Duration, Strain, Stress, StressRate, VolumeRate, show
+from calibration.units import Amount, Duration, Strain, Stress, StressRate, VolumeRate, show
 from protocols.controllers import drainage_allowance, hold_deviator
 from protocols.core import CHECKED, Figures, Run, Say, Stage, Step, Steps
 from protocols.outlook import Outlook, ProtocolError
@@ -30,6 +30,12 @@ class _Drain(Step):
     done: bool = False
     times: list[float] = field(default_factory=list)
     volumes: list[float] = field(default_factory=list)
+
+    def settings(self, run: Run) -> dict[str, Amount]:
+        return {"min_time": Amount(self.min_time, "s")}
+
+    def change(self, run: Run, name: str, value: float) -> None:
+        self.min_time = max(float(value), 0.0)
 
     def tick(self, run: Run) -> bool:
         now = run.now
@@ -140,7 +146,7 @@ class ConsolidateAnisotropically(_Consolidation):
     radial_stress: Annotated[Stress, POSITIVE]
 
     def foresee(self, outlook: Outlook) -> None:
-        outlook.need_contact()
+        outlook.need_feedback()
         if not 1 / 3 <= self.axial_stress / self.radial_stress <= 3.5:
             raise ProtocolError(
                 "these stresses would fail most soils; keep axial_stress within 1/3 to 3.5 "

@@ -85,6 +85,7 @@ class Creep(Stage):
 
     def foresee(self, outlook: Outlook) -> None:
         outlook.need_contact()
+        outlook.need_driven_frame()
 
     def steps(self, run: Run) -> Steps:
         yield _HoldStress(run.now.q, After(self.duration) | copy.deepcopy(as_end(self.until)))

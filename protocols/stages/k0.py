@@ -18,6 +18,7 @@ from protocols.steps import Trend
 class K0(Stage):
     """Go to `axial_stress`, up or down. The frame leads, or the cell at `pressure_rate`."""
 
+    NAME = "k0"
     axial_stress: Annotated[Stress, POSITIVE]
     strain_rate: Annotated[StrainRate, POSITIVE] = 0.0005 / 60
     feedback: Literal["auto", "radial", "volume"] = field(default="auto", kw_only=True)
@@ -41,7 +42,7 @@ class K0(Stage):
         return self.feedback
 
     def foresee(self, outlook: Outlook) -> Figures:
-        outlook.need_contact()
+        outlook.need_feedback()
         if self._gauge(outlook.rig) == "radial":
             outlook.need("sensors.radial", "for feedback=radial")
         else:

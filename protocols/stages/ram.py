@@ -7,32 +7,12 @@ from pydantic.dataclasses import dataclass
 
 from calibration.model import POSITIVE
 from calibration.units import Force, Length, Speed
-from protocols.core import CHECKED, AlarmError, Run, Say, Stage, Step, Steps, Zero
+from protocols.core import CHECKED, AlarmError, Ask, Run, Say, Stage, Step, Steps, Zero
 from protocols.outlook import Outlook
-from protocols.steps import MovePressures, Pause
+from protocols.steps import MovePressures, Pause, Travel
 
 _STRIDE = 0.04  # mm: enough to turn seal friction round, and to feel even a soft specimen
 _STRAIN_PER_READING = 4e-5  # how far the ram can run into the specimen before it is noticed
-
-
-@dataclasses.dataclass
-class _Travel(Step):
-    """Move by a distance on the LVDT, and take the mean load on the way."""
-
-    distance: float
-    speed: float
-    readings: int = 0
-    load: float = 0.0
-    _start: float | None = None
-
-    def tick(self, run: Run) -> bool:
-        self._start = run.now.displacement if self._start is None else self._start
-        self.readings += 1
-        self.load += (run.now.load - self.load) / self.readings
-        if (run.now.displacement - self._start) / self.distance >= 1:
-            return True
-        run.command.frame_speed = self.speed if self.distance > 0 else -self.speed
-        return False
 
 
 @dataclasses.dataclass
@@ -83,20 +63,27 @@ class Dock(Stage):
     def steps(self, run: Run) -> Steps:
         if run.docked:
             return None
+        if "hand.frame" in run.rig.parts:
+            yield Ask("Run the ram slowly towards the specimen, and stop just short. Then resume.")
+            yield Zero("load_zero", 1)
+            yield Ask("Bring the ram just on to the specimen, and stop. Then resume.")
+            yield Zero("contact", 1)
+            run.docked = True
+            return None
         now = run.now
         # 2 % of the confinement, but clear of a load cell's noise and resolution.
         force = self.force or max(0.02 * now.sigma_r_eff * now.area / 1000, 2.0)
         speed = min(_STRAIN_PER_READING * now.height / run.rig.period, run.rig.most("speed"))
         # The ram may already be touching, and a zero taken there would be wrong for the whole test.
-        yield _Travel(-_STRIDE, speed)
+        yield Travel(-_STRIDE, speed)
         load = float("inf")
         while True:
-            yield (retreat := _Travel(-_STRIDE, speed))
+            yield (retreat := Travel(-_STRIDE, speed))
             if load - retreat.load < force / 2:
                 break
             load = retreat.load
-        yield _Travel(_STRIDE / 2, speed)
-        yield (free := _Travel(_STRIDE, speed))
+        yield Travel(_STRIDE / 2, speed)
+        yield (free := Travel(_STRIDE, speed))
         yield Zero("load_zero", free.readings)
         limit = run.now.displacement + self.reach
         yield (near := _Approach(free.load, force, speed, self.reach, limit))
@@ -159,13 +146,17 @@ class Unload(Stage):
     def steps(self, run: Run) -> Steps:
         command, speed = run.command, min(self.speed, run.rig.most("speed"))
         run.loading = ""
-        if run.docked and run.rig.can_pull:
+        if run.docked and "hand.frame" in run.rig.parts:
+            yield Ask("Run the ram back until the load is off the specimen, and stop. Then resume.")
+            yield Zero("release", 1)
+            run.docked = False
+        elif run.docked and run.rig.can_pull:
             yield _Relieve(-speed if run.now.axial_force > 0 else speed)
         elif run.docked:
             yield _BackOff(speed)
             yield Zero("release", 1)
             run.docked = False
-            yield _Travel(-5 * _STRIDE, speed)
+            yield Travel(-5 * _STRIDE, speed)
         if self.release_pressure:
             command.drain_open = run.rig.specimen.dry  # or it swells, and its water content is lost
             confinement = max(command.cell_pressure - command.back_pressure, 0.0)

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import math
 from collections.abc import Generator
 from dataclasses import field
 from typing import Annotated, Literal
@@ -11,7 +12,7 @@ from pydantic.dataclasses import dataclass
 from calibration.consolidation import T50_PER_T100, T90_PER_T100
 from calibration.model import NOT_NEGATIVE, POSITIVE, between
 from calibration.reduction import UNITS
-from calibration.units import Strain, StrainRate, Stress, show
+from calibration.units import Amount, Strain, StrainRate, Stress, show
 from protocols.controllers import Pacer, clip
 from protocols.core import CHECKED, Figures, Run, Say, Stage, Step, Steps, Zero
 from protocols.ends import After, End, Reaches, Strained, Until, as_end
@@ -60,6 +61,25 @@ class _Strain(Step):
 
     def resumed(self) -> None:
         self.pacer = Pacer()
+
+    def settings(self, run: Run) -> dict[str, Amount]:
+        height = run.now.height / (1 - run.now.axial_strain)
+        found = {"strain_rate": Amount(abs(self.speed) / height, "ratio/s")}
+        if limit := _strain_limit(self.until):
+            found["max_strain"] = Amount(limit, "ratio")
+        return found
+
+    def change(self, run: Run, name: str, value: float) -> None:
+        height = run.now.height / (1 - run.now.axial_strain)
+        if name == "strain_rate":
+            speed = run.rig.allowed_speed(run.rig.speed(value, height))
+            self.speed, self.pacer = math.copysign(speed, self.speed), Pacer()
+            return
+        if not 0 < value <= 0.6:
+            raise ProtocolError("give a strain above zero, and up to 60 %")
+        for end in self.until.parts():
+            if isinstance(end, Strained):
+                end.strain = float(value)
 
     def steer(self, run: Run) -> float:
         """Set the pressures, and return the share of the speed that may be used."""
@@ -153,7 +173,9 @@ class Shear(Stage):
             outlook.within(end.channel, end.value, UNITS[end.channel], "until")
 
     def _step(self, run: Run, speed: float, until: End) -> _Strain:
-        steered = self.drained and "cell_controller" in run.rig.parts
+        steered = self.drained and run.rig.parts & {"cell_controller", "hand.cell_controller"} == {
+            "cell_controller"
+        }
         return _StrainAtRadialStress(speed, until) if steered else _Strain(speed, until)
 
     def _begin(self, run: Run) -> Generator[Zero | Say, None, float]:
@@ -208,6 +230,11 @@ class StressPath(Shear):
     """Shear while the cell pressure keeps the total stress on a line. 0 is constant p."""
 
     dp_dq: Annotated[float, between(-2, 1.5)] = field(default=0.0, kw_only=True)
+
+    def foresee(self, outlook: Outlook) -> Figures:
+        outlook.need_feedback()
+        outlook.need("cell_controller", "to follow a stress path")
+        return super().foresee(outlook)
 
     def _step(self, run: Run, speed: float, until: End) -> _Strain:
         start = (run.command.cell_pressure, run.now.q)

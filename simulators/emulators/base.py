@@ -13,6 +13,16 @@ class Emulator(Protocol):
         """Take bytes in pieces of any size, and return whatever the instrument sends back."""
 
 
+class Bus:
+    """Instruments on one line. Each hears everything, and answers what is meant for it."""
+
+    def __init__(self, *members: Emulator) -> None:
+        self.members = members
+
+    def receive(self, data: bytes) -> bytes:
+        return b"".join(member.receive(data) for member in self.members)
+
+
 class LineEmulator:
     """An instrument that takes one command a line."""
 

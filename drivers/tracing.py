@@ -1,0 +1,61 @@
+"""Saves the bytes of an exchange, and plays them back to a driver in a test.
+
+A trace has one JSON list on each line: seconds, the instrument, ">" or "<", and the bytes as text.
+"""
+
+import json
+import time
+from collections import deque
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, TextIO
+
+from drivers.transports import MemoryTransport, Transport
+
+
+class Traced:
+    def __init__(self, transport: Transport, name: str, file: TextIO) -> None:
+        self._transport, self._name, self._file = transport, name, file
+        self._started = time.monotonic()
+
+    def _note(self, way: str, data: bytes) -> bytes:
+        seconds = round(time.monotonic() - self._started, 4)
+        self._file.write(json.dumps([seconds, self._name, way, data.decode("latin-1")]) + "\n")
+        return data
+
+    def write(self, data: bytes) -> None:
+        self._transport.write(self._note(">", data))
+
+    def read(self, count: int) -> bytes:
+        return self._note("<", self._transport.read(count))
+
+    def read_until(self, terminator: bytes) -> bytes:
+        return self._note("<", self._transport.read_until(terminator))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._transport, name)
+
+
+class Replay(MemoryTransport):
+    """Answers as the instrument did, and fails at the first byte that the driver sends otherwise."""
+
+    def __init__(self, exchange: Iterable[tuple[str, bytes]]) -> None:
+        super().__init__(self._answer)
+        self.left = deque(exchange)
+
+    @classmethod
+    def of(cls, trace: Path, instrument: str) -> "Replay":
+        entries = map(json.loads, trace.read_text().splitlines())
+        return cls(
+            (way, text.encode("latin-1")) for _, name, way, text in entries if name == instrument
+        )
+
+    def _answer(self, data: bytes) -> bytes:
+        if data:
+            expected = self.left.popleft() if self.left else None
+            if expected != (">", data):
+                raise AssertionError(f"the driver sent {data!r}, and the trace has {expected!r}")
+        reply = b""
+        while self.left and self.left[0][0] == "<":
+            reply += self.left.popleft()[1]
+        return reply
