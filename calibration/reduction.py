@@ -15,7 +15,7 @@ from calibration.corrections import (
     membrane_stresses,
 )
 from calibration.curves import Value
-from calibration.setup import Setup
+from calibration.setup import Setup, Specimen
 
 MarkKind = Literal[
     "start", "saturating", "saturated", "load_zero", "contact", "release", "strain_zero", "reverse"
@@ -97,6 +97,7 @@ class Reducer:
 
     UNITS: ClassVar = UNITS
     setup: Setup
+    specimen: Specimen
     strain_zero: _Size
     first_strain_zero: _Size | None = None
     known: _Size | None = None  # the size when the volume gauge last began to count
@@ -108,7 +109,11 @@ class Reducer:
 
     @classmethod
     def of(cls, setup: Setup) -> Self:
-        return cls(setup, _Size(setup.specimen.height, setup.specimen.volume, 0.0))
+        return cls(
+            setup,
+            setup.corrected_specimen(),
+            _Size(setup.specimen.height, setup.specimen.volume, 0.0),
+        )
 
     def after(self, mark: Mark) -> Self:
         gauges = self._gauges(mark.raw)
@@ -213,7 +218,7 @@ class Reducer:
         if gauge == "cell_volume" and chosen.ram_displacement:
             shrinkage = shrinkage + rig.ram_area * travel
         if gauge and chosen.membrane_penetration:
-            shrinkage = shrinkage - membrane_penetration(setup.specimen, cell - pore)
+            shrinkage = shrinkage - membrane_penetration(self.specimen, cell - pore)
 
         displacement, narrowing = signal["displacement"], signal.get("radial", 0.0)
         return _Gauges(load, displacement, cell, back, pore, force, travel, shrinkage, narrowing)
@@ -236,7 +241,7 @@ class Reducer:
 
     def _restraint(self, size: _Size) -> tuple[Value, Value, Value]:
         """The membrane's axial and radial stress, and the filter strips' stress."""
-        specimen, chosen = self.setup.specimen, self.setup.corrections
+        specimen, chosen = self.specimen, self.setup.corrections
         # Shear after K0 loading zeroes the strains again, but the rubber stays strained.
         zero = self.first_strain_zero or size
         height, _, diameter = self._reference(self.first_strain_zero or self.strain_zero)

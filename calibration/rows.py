@@ -31,7 +31,7 @@ def all_off(setup: AnySetup) -> dict[str, Any]:
     """The changes that switch every correction off."""
     chosen = setup.corrections.model_dump().items()
     return {
-        k: "none" if isinstance(v, str) else False for k, v in chosen if not isinstance(v, float)
+        k: "none" if isinstance(v, str) else False for k, v in chosen if isinstance(v, str | bool)
     }
 
 

@@ -159,6 +159,9 @@ class Corrections(Settings):
     area: AreaShape = "cylinder"
     barrel_factor: Annotated[float, between(1, 2)] = 1.5
     membrane: MembraneMethod = "astm"
+    # In place of the specimen's own, for trying other values during or after a test.
+    membrane_thickness: Annotated[Length, between(0.01, 5, "mm")] | None = None
+    membrane_modulus: Annotated[Stress, between(100, 100_000, "kPa")] | None = None
     filter_strips: bool = True
     ram_uplift: bool = True
     ram_friction: bool = True
@@ -176,6 +179,12 @@ class Setup(Settings):
     apparatus: Apparatus
     specimen: Specimen
     corrections: Corrections = Corrections()
+
+    def corrected_specimen(self) -> Specimen:
+        chosen, specimen = self.corrections, self.specimen
+        changes = {"thickness": chosen.membrane_thickness, "modulus": chosen.membrane_modulus}
+        membrane = specimen.membrane.model_copy(update={k: v for k, v in changes.items() if v})
+        return specimen.model_copy(update={"membrane": membrane})
 
     @property
     def volume_gauge(self) -> str | None:

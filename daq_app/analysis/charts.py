@@ -16,7 +16,7 @@ from daq_app.analysis.thinning import thinned
 
 # Okabe and Ito's colours, which people with any kind of colour vision can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F")
-Style = Literal["line", "points", "guide", "fit"]
+Style = Literal["line", "points", "guide", "fit", "behind"]
 
 
 class Trace(NamedTuple):

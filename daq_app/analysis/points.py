@@ -88,6 +88,17 @@ def point_of(analysis: Analysis) -> Point | None:
     point.e50, point.initial_modulus = f["e50_kpa"], f["initial_modulus_kpa"]
     point.dilation_angle, point.steady = f["peak_dilation_angle_deg"], f["steady"]
     point.end, point.analysis = (f["end_p_eff_kpa"], f["end_void_ratio"]), analysis
+    if (
+        analysis.setup
+        and (
+            limits := (
+                analysis.setup.specimen.min_void_ratio,
+                analysis.setup.specimen.max_void_ratio,
+            )
+        )[0]
+        and limits[1]
+    ):
+        point.density = (limits[1] - point.void_ratio) / (limits[1] - limits[0])
     point.labels = {"drainage": "drained" if f["drained"] else "undrained"}
     return point
 

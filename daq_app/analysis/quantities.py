@@ -38,6 +38,8 @@ CORRECTIONS = {
     "area": "Area",
     "barrel_factor": "Barrel factor",
     "membrane": "Membrane",
+    "membrane_thickness": "Membrane thickness",
+    "membrane_modulus": "Membrane modulus",
     "filter_strips": "Filter strips",
     "ram_uplift": "Ram uplift",
     "ram_friction": "Ram friction",

@@ -96,6 +96,7 @@ class Series:
     ) -> None:
         self.all, self.choices, self.analyses = points, choices, list(analyses)
         self._warnings, self.excluded = list(warnings), dict(left_out or {})
+        self._left_out = left_out
         names = {point.name.casefold(): point.name for point in points}
         for name in choices.exclude:
             if name.casefold() not in names:
@@ -124,6 +125,10 @@ class Series:
         self.is_box = any(point.is_box and point.phi == point.phi for point in self.points)
         if self.is_box and not all(point.is_box for point in self.points):
             raise InputError("Triaxial and shear box tests are different series; give one kind.")
+
+    def chosen_again(self, choices: Choices) -> "Series":
+        """The same failure points, with other exclusions or comparisons."""
+        return Series(self.all, choices, self._warnings, self._left_out, self.analyses)
 
     @cached_property
     def fits(self) -> dict[str, fits.Fit]:

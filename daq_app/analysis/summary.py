@@ -135,7 +135,9 @@ def correction_rows(results: Mapping[str, Any], system: System = "si") -> Table:
     sizes, unit = results["corrections_at_failure_kpa"] or {}, shown("", "kPa", system)
     rows = [["Correction", "Setting", "Added to the stress at failure"]]
     for name, value in (results["corrections"] or {}).items():
-        if name != "barrel_factor" or results["corrections"]["area"] == "barrel":
+        if value is not None and (
+            name != "barrel_factor" or results["corrections"]["area"] == "barrel"
+        ):
             setting = ("off", "on")[value] if isinstance(value, bool) else str(value)
             size = unit._replace(decimals=2).text(sizes.get(name))
             rows.append([CORRECTIONS[name], setting, size])

@@ -34,7 +34,7 @@ def _opener(rig: Rig) -> Opener:
 
 
 @contextmanager
-def connected(rig: Rig, trace: TextIO | None = None) -> Iterator[Hardware]:
+def connected(rig: Rig, trace: TextIO | None = None, patience: float = 0.0) -> Iterator[Hardware]:
     """Instruments that fail are marked, and the others can still be read."""
     plain = _opener(rig)
 
@@ -42,7 +42,9 @@ def connected(rig: Rig, trace: TextIO | None = None) -> Iterator[Hardware]:
         return Traced(plain(name, device), device.port, trace) if trace else plain(name, device)
 
     with ExitStack() as stack:
-        stack.enter_context(instruments_locked([] if rig.file.simulation else rig.addresses))
+        stack.enter_context(
+            instruments_locked([] if rig.file.simulation else rig.addresses, patience)
+        )
         hardware = stack.enter_context(closing(Hardware(rig, opener, virtual=True)))
         for connection in hardware.connections.values():
             hardware.reconnect(connection)
@@ -58,23 +60,35 @@ def sample(hardware: Hardware, count: int = _READINGS) -> list[dict[str, float]]
 
 
 def check_rig(rig: Rig, trace: TextIO | None = None) -> dict[str, Any]:
-    instruments = {}
     with connected(rig, trace) as hardware:
-        for name, connection in hardware.connections.items():
-            started = time.perf_counter()
-            if not connection.failure:
-                connection.port.read(time.perf_counter) if connection.roles else hardware.reconnect(
-                    connection
-                )
-            instruments[name] = {"round_trip_s": time.perf_counter() - started}
-        readings = sample(hardware)
-        for name, connection in hardware.connections.items():
-            error = connection.failure
-            problem = error and f"{error}. {advice_on(error)}".strip()
-            found = {"address": connection.device.address, "identity": connection.identity or None}
-            instruments[name] |= (
-                found | {"problem": problem} | ({"round_trip_s": None} if error else {})
-            )  # type: ignore[arg-type]
+        return _findings(rig, hardware, _READINGS)
+
+
+def survey(rig: Rig, readings: int) -> Iterator[dict[str, Any]]:
+    """The same, again and again, for live values."""
+    with connected(rig, patience=2.0) as hardware:
+        while True:
+            yield _findings(rig, hardware, readings)
+            for connection in hardware.failed:
+                hardware.reconnect(connection)
+
+
+def _findings(rig: Rig, hardware: Hardware, count: int) -> dict[str, Any]:
+    trips, instruments = {}, dict[str, dict[str, Any]]()
+    for name, connection in hardware.connections.items():
+        started = time.perf_counter()
+        if connection.roles:
+            connection.port.read(time.perf_counter)
+        trips[name] = time.perf_counter() - started if connection.roles else connection.greeting
+    readings = sample(hardware, count)
+    for name, connection in hardware.connections.items():
+        error = connection.failure
+        instruments[name] = {
+            "address": connection.device.address,
+            "identity": connection.identity or None,
+            "round_trip_s": None if error else trips[name],
+            "problem": error and f"{error}. {advice_on(error)}".strip(),
+        }
     channels = {
         role: _channel(rig, role, [reading[role] for reading in readings])
         for role, sensor in rig.sensors.items()

@@ -3,6 +3,7 @@
 import math
 import os
 import queue
+from collections import deque
 from concurrent.futures import Future
 from typing import Any
 
@@ -35,6 +36,7 @@ class Desk:
         self._engine = engine
         # A SimpleQueue may be used from a signal handler.
         self._orders: queue.SimpleQueue[tuple[str, Any, Future[str]]] = queue.SimpleQueue()
+        self._history: deque[tuple[float, float]] = deque(maxlen=15)
         engine.between_ticks.append(self._carry_out)
 
     def order(self, name: str, argument: Any = None) -> Future[str]:
@@ -143,12 +145,30 @@ class Desk:
             raise TriaxError(f"corrections.{fault['loc'][0]}: {problem(fault)}.") from None
         return "Changed."
 
+    def _left(self, progress: float | None) -> float | None:
+        """At the pace that this step has lately kept."""
+        now, history = self._engine.sequencer.elapsed, self._history
+        if progress is None or (
+            history and (now < history[-1][0] or progress < history[-1][1] - 0.05)
+        ):
+            history.clear()
+        if progress is None:
+            return None
+        if not history or progress > history[-1][1] + 0.002:
+            history.append((now, progress))
+        then, before = next(iter(history), (now, progress))
+        return (
+            _known((1 - progress) * (now - then) / (progress - before))
+            if progress > before + 0.002
+            else None
+        )
+
     def status(self) -> dict[str, Any]:
         """Only reads, so it answers even while the loop waits for an instrument."""
         engine = self._engine
         hold, lost, shown = engine.holds.shown, engine.holds.lost, engine.book.shown
         state = "held" if hold else "reconnecting" if lost else "running"
-        progress = engine.sequencer.progress
+        progress, sensors = engine.sequencer.progress, engine.plan.rig.sensors
         return {
             "state": engine.outcome or state,
             "hold": hold and hold.kind,
@@ -160,6 +180,8 @@ class Desk:
             "saved_age_s": engine.recorder.saved_age,
             "reading": {k: _known(v) for k, v in shown._asdict().items()} if shown else {},
             "stage_time_s": engine.sequencer.elapsed,
+            "left_s": self._left(progress),
+            "reversible": "volume" in sensors and "volume_direction" not in sensors,
             "settings": {
                 k: show(v, v.unit).strip() for k, v in engine.sequencer.settings().items()
             },

@@ -130,8 +130,8 @@ class Remote:
     def ask(self, name: str, argument: Any = None) -> dict[str, Any]:
         return dict(json.loads(self._exchange(name, argument)))
 
-    def journal_from(self, offset: int) -> bytes:
-        return self._exchange("read", offset)[1:]
+    def fetch(self, name: str, argument: Any = None) -> bytes:
+        return self._exchange(name, argument)[1:]
 
     def close(self) -> None:
         self._connection.close()

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -27,6 +28,7 @@ class Connection:
     channels: list[int]
     driver: Any = None
     identity: str = ""
+    greeting: float = 0.0  # s that it took to connect
     failure: InstrumentError | None = None
     actuators: dict[str, Any] = field(default_factory=dict)
     latest: tuple[float, list[float]] = (math.nan, [])  # when it was read, and the signals
@@ -70,7 +72,9 @@ class Port:
                             self.transport, **other.device.options
                         )
                         other.driver = self._stand_ins.get(other.name, driver)
+                started = time.perf_counter()
                 identity = connection.driver.connect(connection.channels)
+                connection.greeting = time.perf_counter() - started
                 if connection.identity not in ("", identity):
                     raise FaultError(
                         f"is now {identity}, and was {connection.identity}; check cables"

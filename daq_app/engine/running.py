@@ -25,7 +25,7 @@ from daq_app.files import check_writable
 from daq_app.record.journal import journal_of, read_part
 from daq_app.record.locks import locked
 from daq_app.record.model import Event
-from daq_app.record.recorder import check_space
+from daq_app.record.recorder import Recorder, check_space
 from daq_app.settings.plan import Plan
 
 Watcher = Callable[[Engine, Desk], None]
@@ -96,7 +96,9 @@ def _run(engine: Engine, watcher: Watcher | None) -> Ending:
         stack.enter_context(signals_caught(lambda cause: desk.order("interrupt", cause)))
         guardian = None
         try:
-            stack.enter_context(serving(path, lambda *request: _answer(desk, path, *request)))
+            stack.enter_context(
+                serving(path, lambda *request: _answer(desk, engine.recorder, *request))
+            )
             if book.real_time:
                 remember(path)
                 stack.enter_context(_awake(desk))
@@ -164,11 +166,13 @@ def _tell(command: list[str], event: Event, path: Path, desk: Desk) -> None:
         threading.Thread(target=tell).start()
 
 
-def _answer(desk: Desk, path: Path, name: str, argument: Any) -> dict[str, Any] | bytes:
+def _answer(desk: Desk, recorder: Recorder, name: str, argument: Any) -> dict[str, Any] | bytes:
     if name == "status":
         return desk.status()
     if name == "read":
-        return read_part(journal_of(path), int(argument))
+        return read_part(journal_of(recorder.path), int(argument))
+    if name == "sketch":
+        return recorder.sketch()
     if name not in ORDERS:
         raise TriaxError(f'An engine cannot be asked to "{name}".')
     try:

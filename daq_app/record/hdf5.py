@@ -21,6 +21,7 @@ from daq_app.record.model import (
     outcome_of,
     stages_of,
 )
+from daq_app.record.sketch import Sketch
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CHUNK = 2048
@@ -43,7 +44,7 @@ class Hdf5Writer:
         self._file = file = h5py.File(
             path, "w", libver=("v108", "v110"), locking=False, track_order=True
         )
-        self._events: list[Event] = []
+        self.sketch = Sketch(header)
         self.rows = 0
         file.attrs.update(format=FORMAT, format_version=header.format_version)
         for name in ("name", "started", "software"):
@@ -59,7 +60,7 @@ class Hdf5Writer:
             column.attrs["unit"] = unit
 
     def add(self, rows: Array, events: list[Event]) -> None:
-        self._events += events
+        self.sketch.add(rows, events)
         if not len(rows):
             return
         for column, values in zip(self._columns, rows.T, strict=True):
@@ -69,12 +70,15 @@ class Hdf5Writer:
         self._file.flush()
 
     def finish(self, **attributes: Any) -> None:
-        file, outcome = self._file, outcome_of(self._events)
+        file, sketch, outcome = self._file, self.sketch, outcome_of(self.sketch.events)
+        if len(sketch.rows) < self.rows:
+            file.create_dataset("sketch/rows", data=sketch.rows, fletcher32=True)
+            file.create_dataset("sketch/values", data=sketch.table, fletcher32=True)
         events = [
-            (e.time, e.row, e.kind, _storable(e.text), json.dumps(e.data)) for e in self._events
+            (e.time, e.row, e.kind, _storable(e.text), json.dumps(e.data)) for e in sketch.events
         ]
         file["events"] = np.array(events, _EVENT)
-        stages = stages_of(self._events, self.rows)
+        stages = stages_of(sketch.events, self.rows)
         file["stages"] = np.array([(s.name, s.rows.start, s.rows.stop) for s in stages], _STAGE)
         complete = int(outcome in ("finished", "imported"))
         file.attrs.update(attributes, outcome=outcome, complete=complete, rows=self.rows)
@@ -151,7 +155,14 @@ def read_record(path: Path) -> Record:
             for time, row, kind, text, data in file["events"][()]
         ]
         rows = int(file.attrs["rows"])
-    return Record(header, events, _StoredColumns(path, header, rows), rows)
+
+    def stored_sketch() -> tuple[Any, Array] | None:
+        with _opened(path) as file:
+            return (
+                (file["sketch/rows"][()], file["sketch/values"][()]) if "sketch" in file else None
+            )
+
+    return Record(header, events, _StoredColumns(path, header, rows), rows, stored_sketch)
 
 
 def verify(path: Path) -> None:

@@ -97,10 +97,9 @@ class JournalWriter:
 class JournalParser:
     """Takes a journal's bytes in pieces of any size."""
 
-    def __init__(self) -> None:
-        self.header: Header | None = None
-        self.good_bytes = 0
-        self.fed_bytes = 0
+    def __init__(self, header: Header | None = None, start: int = 0) -> None:
+        self.header = header
+        self.good_bytes = self.fed_bytes = start
         self._waiting = b""
         self._damaged = False
 

@@ -1,6 +1,6 @@
 """What a record holds. docs/record.md describes how it is stored."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, NamedTuple, Self, cast
 
@@ -86,6 +86,7 @@ class Record:
     events: list[Event]
     columns: Mapping[str, Array]
     rows: int
+    stored_sketch: Callable[[], tuple[Any, Array] | None] = lambda: None  # row numbers, and rows
 
     @property
     def time(self) -> Array:

@@ -4,6 +4,7 @@ The HDF5 file that grows is T.h5.part. T.h5 itself is always whole: at first it 
 settings, and it is replaced when the test ends. So no reader and no power cut can spoil it.
 """
 
+import copy
 import shutil
 import threading
 import time
@@ -15,6 +16,7 @@ from daq_app.files import beside, put_in_place
 from daq_app.record.hdf5 import Hdf5Writer, write_record
 from daq_app.record.journal import JournalParser, JournalWriter, journal_of
 from daq_app.record.model import GrowingRecord, Header
+from daq_app.record.sketch import Sketch
 
 LEAST_SPACE_TO_START = 200e6  # bytes
 LEAST_SPACE = 50e6
@@ -51,6 +53,7 @@ class Recorder:
         self._disk_trouble = ""
         self._stream: Hdf5Writer | None = None
         self._parser = JournalParser()
+        self._sketched = (Sketch(header), 0)
         self._closing = threading.Event()
         # Two threads, so that a slow HDF5 write never delays a sync.
         self._threads = [
@@ -67,6 +70,11 @@ class Recorder:
     @property
     def saved_age(self) -> float:
         return time.monotonic() - self._synced_at
+
+    def sketch(self) -> bytes:
+        """What a window starts from, so that it need not read two weeks of journal."""
+        sketch, journal_bytes = self._sketched
+        return sketch.packed(journal_bytes)
 
     def _syncing(self) -> None:
         synced = 0
@@ -97,6 +105,7 @@ class Recorder:
         self._stream = self._stream or Hdf5Writer(part_of(self.path), self._header)
         for batch in self._parser.read(journal_of(self.path)):
             self._stream.add(batch.rows, batch.events)
+            self._sketched = (copy.copy(self._stream.sketch), self._parser.good_bytes)
         return self._stream
 
     def _drop_stream(self) -> None:

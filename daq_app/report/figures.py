@@ -38,6 +38,7 @@ def rendered(chart: Chart, kind: str, size: tuple[float, float] = (3.45, 2.65)) 
                 "line": {"linewidth": 1.1, "linestyle": _DASHES[lap % len(_DASHES)]},
                 "fit": {"linewidth": 1.3, "linestyle": "--"},
                 "guide": {"linewidth": 0.7, "linestyle": "--", "color": "#333333"},
+                "behind": {"linewidth": 0.8, "color": "#999999"},
                 "points": {"linestyle": "", "marker": "o", "markersize": 3.5},
             }[trace.style]
             (line,) = axes.plot(trace.x, trace.y, **{"color": COLOURS[place], **options})  # type: ignore[dict-item]

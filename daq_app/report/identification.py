@@ -62,6 +62,19 @@ def identification_rows(analysis: Analysis, given: Mapping[str, str], system: Sy
     return [(label, text) for label, text in rows if text]
 
 
+def phase_rows(phases: Mapping[str, float]) -> Rows:
+    forms = {
+        "void_ratio": ("Void ratio as set up", "{:.3f}"),
+        "dry_density": ("Dry density", "{:.3f} Mg/m³"),
+        "relative_density": ("Relative density", "{:.0%}"),
+        "water_content": ("Water content", "{:.1%}"),
+        "saturation": ("Saturation", "{:.0%}"),
+    }
+    return [
+        (forms[key][0], forms[key][1].format(v).replace("%", " %")) for key, v in phases.items()
+    ]
+
+
 def specimen_rows(analysis: Analysis, system: System) -> Rows:
     if not (setup := analysis.setup):
         return []
@@ -69,8 +82,7 @@ def specimen_rows(analysis: Analysis, system: System) -> Rows:
     length = length._replace(decimals=length.decimals - 1)
     sizes = [n for n in ("height", "diameter", "length", "width") if hasattr(specimen, n)]
     rows = [(name.capitalize(), length.text(getattr(specimen, name))) for name in sizes]
-    if solids := specimen.solids_volume:
-        rows.append(("Void ratio as set up", f"{specimen.volume / solids - 1:.3f}"))
+    rows += phase_rows(specimen.phases())
     if analysis.record.outcome != "imported":
         rows.append(("Specific gravity", f"{specimen.specific_gravity:g}"))
         rows.append(("Tested dry", "yes" if specimen.dry else "no"))

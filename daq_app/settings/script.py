@@ -40,6 +40,7 @@ class Script:
             exec(compile(self.source.text, self.source.name, "exec"), vars(module))
             self.function = self._entry(module)
             self.parameters = self._parameters()
+        self.summary = (self.function.__doc__ or module.__doc__ or "").strip().partition("\n")[0]
 
     def _entry(self, module: types.ModuleType) -> Callable[..., protocols.Protocol]:
         found = {
@@ -92,6 +93,15 @@ class Script:
                 raise InputError(f"{self.source.name} needs a value for {name}; add --set {name}=…")
         with self.blamed(self.function.__code__.co_firstlineno):
             return dict(self.parameters.model_validate(values))
+
+    def defaults(self) -> dict[str, str]:
+        """Of the parameters that have one, as a person would write them."""
+        found = {}
+        for name, field in self.parameters.model_fields.items():
+            if not field.is_required() and field.default is not None:
+                unit = getattr(field.default, "unit", None)
+                found[name] = show(field.default, unit) if unit else str(field.default)
+        return found
 
     def described(self, arguments: Mapping[str, Any]) -> dict[str, str]:
         """The arguments as a person would write them."""

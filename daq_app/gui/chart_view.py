@@ -1,0 +1,115 @@
+"""Draws a Chart with pyqtgraph. Its curves are made once and used again, so that nothing leaks."""
+
+import html
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+import PySide6.QtWidgets  # noqa: F401 (before pyqtgraph, which takes the first Qt that it finds)
+from PySide6.QtCore import QPointF, Qt, Signal
+
+from daq_app.analysis.charts import Chart, Trace
+from daq_app.gui.look import Theme
+
+_DASHES = (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine, Qt.PenStyle.DotLine)
+_MOST_IN_A_LEGEND = 16
+
+
+class ChartView(pg.PlotWidget):  # type: ignore[misc]
+    pointed = Signal(object)  # where the mouse is, in the chart's units; None when it leaves
+
+    def __init__(self) -> None:
+        super().__init__(enableMenu=False)
+        self._curves: list[Any] = []
+        self._frame: object = None
+        self._styles: object = None
+        self._log_x = False
+        self._legend = self.addLegend(offset=(-6, 6), verSpacing=-6)
+        self._marker = pg.ScatterPlotItem(size=11, brush=None)
+        self.addItem(self._marker, ignoreBounds=True)
+        self._marker.setZValue(10)
+        self._note = pg.LabelItem("")
+        self._note.setParentItem(self.plotItem.vb)
+        self._note.anchor((0.5, 0.5), (0.5, 0.5))
+        self.showGrid(x=True, y=True, alpha=0.12)
+        self.plotItem.layout.setContentsMargins(2, 8, 10, 2)
+        for side in ("left", "bottom"):
+            self.getAxis(side).enableAutoSIPrefix(False)
+        self.setMinimumSize(220, 130)
+        self.scene().sigMouseMoved.connect(self._moved)
+
+    def _moved(self, position: QPointF) -> None:
+        point = self.plotItem.vb.mapSceneToView(position)
+        inside = self.plotItem.vb.sceneBoundingRect().contains(position)
+        self.pointed.emit((point.x(), point.y()) if inside else None)
+
+    def leaveEvent(self, event: Any) -> None:
+        super().leaveEvent(event)
+        self.pointed.emit(None)
+
+    def mouseDoubleClickEvent(self, event: Any) -> None:
+        self.enableAutoRange()
+
+    def across(self, x: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return np.log10(x) if self._log_x else x
+
+    def draw(self, chart: Chart, theme: Theme, note: str = "") -> None:
+        frame = (chart.name, chart.x_label, chart.y_label, theme)
+        if frame != self._frame:
+            self._frame, self._styles = frame, None
+            self._set_frame(chart, theme)
+        while len(self._curves) < len(chart.traces):
+            self._curves.append(curve := pg.PlotDataItem(dynamicRangeLimit=None))
+            self.addItem(curve)
+        if (styles := ([trace[2:] for trace in chart.traces], note)) != self._styles:
+            self._styles = styles
+            self._legend.clear()
+            self._note.setText("" if chart.traces else note, color=theme.quiet)
+            for curve in self._curves:
+                curve.clear()
+            for curve, trace in zip(self._curves, chart.traces, strict=False):
+                _style(curve, trace, theme)
+                if trace.label and len(self._legend.items) < _MOST_IN_A_LEGEND:
+                    self._legend.addItem(curve, html.escape(trace.label[:40]))
+        for curve, trace in zip(self._curves, chart.traces, strict=False):
+            curve.setData(trace.x, trace.y, connect="finite")
+
+    def _set_frame(self, chart: Chart, theme: Theme) -> None:
+        self.setBackground(theme.base)
+        for side, text in (("bottom", chart.x_label), ("left", chart.y_label)):
+            axis = self.getAxis(side)
+            axis.setPen(theme.quiet)
+            axis.setTextPen(theme.text)
+            axis.setLabel(html.escape(text), color=theme.text)
+        self._legend.setLabelTextColor(theme.text)
+        self._legend.setBrush(pg.mkBrush(f"{theme.base}CC"))
+        self._marker.setPen(theme.text, width=2)
+        self._log_x = chart.log_x
+        for curve in self._curves:
+            curve.clear()
+        self.setRange(xRange=(0, 1), yRange=(0, 1))
+        self.setLogMode(x=chart.log_x, y=False)
+        self.invertY(chart.downwards)
+        self.setAspectLocked(chart.equal)
+        self.enableAutoRange()
+
+    def mark(self, point: tuple[float, float] | None) -> None:
+        if point and np.isfinite(x := self.across(point[0])) and np.isfinite(point[1]):
+            self._marker.setData([x], [point[1]])
+        elif len(self._marker.data):
+            self._marker.clear()
+
+
+def _style(curve: Any, trace: Trace, theme: Theme) -> None:
+    lap, place = divmod(trace.colour, len(theme.curves))
+    colour = theme.quiet if trace.style in ("guide", "behind") else theme.curves[place]
+    dashes = _DASHES[lap % len(_DASHES) if trace.style in ("line", "behind") else 1]
+    points = trace.style == "points"
+    # Qt is slow with a long line that is both wide and dashed.
+    wide = trace.style == "fit" or (trace.style == "line" and dashes == _DASHES[0])
+    curve.setPen(None if points else pg.mkPen(colour, width=2 if wide else 1, style=dashes))
+    curve.setSymbol("o" if points else None)
+    curve.setSymbolBrush(colour)
+    curve.setSymbolPen(None)
+    curve.setSymbolSize(8)

@@ -1,0 +1,26 @@
+"""A simulated CID test that takes about two minutes."""
+
+import shutil
+import tempfile
+from contextlib import closing, suppress
+from pathlib import Path
+
+from daq_app.engine.launching import Launch
+from daq_app.engine.link import Remote
+from daq_app.errors import TriaxError
+from daq_app.record.locks import locked
+
+
+class Demo:
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="triax-demo-"), "demo.h5")
+        test = ["run", "cid", "--rig=sim", "--specimen=toyoura-dense", "--speed=62"]
+        self.launch = Launch([*test, f"--out={self.path}"], self.path)
+
+    def remove(self) -> None:
+        """Unlike a real test, it ends with its window."""
+        with suppress(TriaxError), closing(Remote(self.path)) as remote:
+            remote.ask("stop")
+        with suppress(TriaxError, OSError), locked(self.path, patience=5.0):
+            pass
+        shutil.rmtree(self.path.parent, ignore_errors=True)

@@ -1,0 +1,53 @@
+"""Questions and messages. None blocks, so that readings and alarms go on behind them."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
+
+LOGS = "Records and logs (*.h5 *.gds *.csv *.txt *.dat *.tsv *.lvm *.xlsx *.xls);;All files (*)"
+TOML = "Settings (*.toml);;All files (*)"
+
+
+def _box(owner: QWidget, text: str, icon: QMessageBox.Icon) -> QMessageBox:
+    box = QMessageBox(icon, "Triax", text, parent=owner.window())
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    box.setModal(False)  # Hold has to stay within reach
+    return box
+
+
+def tell(owner: QWidget, text: str) -> None:
+    _box(owner, text, QMessageBox.Icon.Information).show()
+
+
+def confirm(owner: QWidget, question: str, verb: str, then: Callable[[], object]) -> None:
+    box = _box(owner, question, QMessageBox.Icon.Question)
+    box.addButton(verb, QMessageBox.ButtonRole.AcceptRole).clicked.connect(lambda: then())
+    box.setDefaultButton(box.addButton(QMessageBox.StandardButton.Cancel))
+    box.show()
+
+
+def choose_files(owner: QWidget, title: str, kinds: str = LOGS) -> list[Path]:
+    return [Path(name) for name in QFileDialog.getOpenFileNames(owner, title, "", kinds)[0]]
+
+
+def choose_file(owner: QWidget, title: str, kinds: str) -> Path | None:
+    name = QFileDialog.getOpenFileName(owner, title, "", kinds)[0]
+    return Path(name) if name else None
+
+
+def choose_new_file(owner: QWidget, title: str, name: str, kinds: str) -> Path | None:
+    """It asks before it lets an existing file be chosen."""
+    dialog = QFileDialog(owner, title, name, kinds)
+    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+
+    def suffix_of(kind: str) -> None:
+        dialog.setDefaultSuffix(
+            kind.partition("*.")[2].split()[0].strip(")") if "*." in kind else ""
+        )
+
+    suffix_of(kinds.split(";;")[0])
+    dialog.filterSelected.connect(suffix_of)
+    return Path(dialog.selectedFiles()[0]) if dialog.exec() else None

@@ -1,0 +1,51 @@
+"""Finds out whether Qt can open a window, since Qt's own way of saying no is to abort."""
+
+import ctypes
+import importlib.util
+import os
+import re
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+from daq_app.errors import TriaxError
+
+_PACKAGES = (
+    "libegl1 libgl1 libglib2.0-0 libdbus-1-3 libfontconfig1 libxkbcommon-x11-0 libxcb-cursor0 "
+    "libxcb-icccm4 libxcb-keysyms1 libxcb-shape0"
+)
+_INSTEAD = "Or work in the terminal: triax run cid --rig sim --specimen toyoura-dense"
+_PROBE = "from PySide6.QtWidgets import QApplication; QApplication([])"
+
+
+@cache
+def check_window_possible() -> None:
+    if sys.platform in ("win32", "darwin"):
+        return
+    if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
+        raise TriaxError(
+            f"There is no display for the window. Use a desktop, or ssh -X.\n{_INSTEAD}"
+        )
+    probe = subprocess.run([sys.executable, "-P", "-c", _PROBE], capture_output=True, text=True)
+    if not probe.returncode:
+        return
+    if missing := re.search(r"(lib\S+\.so[.\d]*): cannot open", probe.stderr + _plugin_error()):
+        raise TriaxError(
+            f"The window needs the system library {missing[1]}. On Debian or Ubuntu: sudo apt "
+            f"install {_PACKAGES}\n{_INSTEAD}"
+        )
+    display = os.environ.get("QT_QPA_PLATFORM") or os.environ.get("DISPLAY", "")
+    raise TriaxError(
+        f'The window cannot be opened on the display "{display}". Check it.\n{_INSTEAD}'
+    )
+
+
+def _plugin_error() -> str:
+    spec = importlib.util.find_spec("PySide6")
+    try:
+        if spec and spec.origin:
+            ctypes.CDLL(str(Path(spec.origin).parent / "Qt/plugins/platforms/libqxcb.so"))
+    except OSError as error:
+        return str(error)
+    return ""

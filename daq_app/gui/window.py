@@ -1,0 +1,282 @@
+"""The main window: a tab for each test."""
+
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QByteArray, QSize, Qt
+from PySide6.QtGui import QAction, QKeySequence, QShortcut
+from PySide6.QtWidgets import QMainWindow, QTabBar, QTabWidget, QWidget
+
+from daq_app.engine.home import remember
+from daq_app.engine.launching import Launch
+from daq_app.engine.link import NotRunningError, Remote
+from daq_app.errors import TriaxError
+from daq_app.gui import dialogs
+from daq_app.gui.demo import Demo
+from daq_app.gui.live_page import LivePage
+from daq_app.gui.look import Preferences, apply_theme
+from daq_app.gui.start_page import StartPage
+from daq_app.gui.views import Views
+from daq_app.gui.widgets import button, column, holding, label, say
+from daq_app.gui.work import in_background
+from daq_app.record.model import Record
+from daq_app.record.sketch import for_drawing
+
+Drawn = list[tuple[Record, Record]]  # each record, and its rows to draw
+
+
+class Window(QMainWindow):
+    """Pages that a running test does not need are imported late, so that it shows quickly."""
+
+    def __init__(self, preferences: Preferences) -> None:
+        super().__init__()
+        self.preferences, self._demos, self._may_close = preferences, list[Demo](), False
+        apply_theme(preferences.theme)
+        self.setWindowTitle("Triax")
+        self.setAcceptDrops(True)
+        if not self.restoreGeometry(QByteArray.fromBase64(preferences.geometry.encode())):
+            self.resize(self.screen().availableSize().boundedTo(QSize(1500, 880)))
+        self.tabs, self.banner = QTabWidget(documentMode=True, tabsClosable=True), label(wrap=True)
+        self._hold_all = button("Hold all (F9)", self.hold, "hold")
+        self.tabs.setCornerWidget(self._hold_all)
+        self.tabs.tabCloseRequested.connect(lambda index: self._remove(self.tabs.widget(index)))
+        self.tabs.currentChanged.connect(lambda: self._attend())
+        actions = {
+            "New test": (self.new_test, "Choose a rig, describe the specimen, and start."),
+            "Open a record or a log…": (
+                self._choose_file,
+                "Replay and analyse it. GDS, text and Excel logs are read as they are.",
+            ),
+            "Analyse a series…": (
+                self._choose_series,
+                "Mohr circles, envelopes and fits over several tests.",
+            ),
+            "Try the simulator": (self._new_demo, "A drained test on dense sand, in two minutes."),
+        }
+        self.start_page = StartPage(actions)
+        self.start_page.chosen.connect(self.open)
+        self.tabs.addTab(self.start_page, "Start")
+        for side in QTabBar.ButtonPosition:
+            self.tabs.tabBar().setTabButton(0, side, None)
+        self.setCentralWidget(holding(column(self.banner, self.tabs, grow=[self.tabs])))
+        QShortcut(
+            QKeySequence("F9"), self, self.hold, context=Qt.ShortcutContext.ApplicationShortcut
+        )
+        self._menus()
+        self._attend()
+
+    def _menus(self) -> None:
+        file, view = self.menuBar().addMenu("&File"), self.menuBar().addMenu("&View")
+        file.addAction("&New test", QKeySequence("Ctrl+N"), self.new_test)
+        file.addAction("&Open…", QKeySequence("Ctrl+O"), self._choose_file)
+        file.addAction("&Import, choosing the columns…", self._choose_import)
+        file.addAction("Analyse a &series…", self._choose_series)
+        file.addAction("&Quit", QKeySequence("Ctrl+Q"), self.close)
+        self.us_units = QAction(
+            "&US units", self, checkable=True, checked=self.preferences.units == "us"
+        )
+        self.dark = QAction("&Dark theme", self, checkable=True, checked=self.preferences.dark)
+        for action in (self.us_units, self.dark):
+            action.toggled.connect(self._restyle)
+            view.addAction(action)
+        view.addAction(
+            "&Reset the layout", lambda: [v.reset_layout() for v in self.findChildren(Views)]
+        )
+
+    def _restyle(self) -> None:
+        self.preferences.units = "us" if self.us_units.isChecked() else "si"
+        self.preferences.dark = self.dark.isChecked()
+        apply_theme(self.preferences.theme)
+        for page in self.pages():
+            getattr(page, "refresh", lambda: None)()
+
+    def pages(self) -> list[Any]:
+        return [self.tabs.widget(index) for index in range(self.tabs.count())]
+
+    def live_pages(self) -> list[LivePage]:
+        return [page for page in self.pages() if isinstance(page, LivePage)]
+
+    def _add(self, page: QWidget, title: str, replacing: QWidget | None = None) -> None:
+        place = self.tabs.indexOf(replacing) if replacing else -1
+        in_front = not replacing or self.tabs.currentWidget() is replacing
+        self.tabs.insertTab(place, page, title[:30].replace("&", "&&"))
+        if in_front:
+            self.tabs.setCurrentWidget(page)
+        if replacing:
+            self._remove(replacing)
+        self._attend()
+
+    def _remove(self, page: Any) -> None:
+        if isinstance(page, LivePage):
+            page.detach()
+        self.tabs.removeTab(self.tabs.indexOf(page))
+        page.deleteLater()
+        self._attend()
+
+    def hold(self) -> None:
+        """The test in front, or else every test that has a tab."""
+        current = self.tabs.currentWidget()
+        for page in [current] if isinstance(current, LivePage) else self.live_pages():
+            page.hold()
+
+    def _attend(self) -> None:
+        """A test that needs somebody says so whichever tab is in front."""
+        current, live = self.tabs.currentWidget(), self.live_pages()
+        self._hold_all.setVisible(bool(live) and current not in live)
+        for page in live:
+            sign = {"alarm": "⚠", "prompt": "‖"}.get(page.needs[0], "▶")
+            self.tabs.setTabText(
+                self.tabs.indexOf(page), f"{sign} {page.path.stem[:30]}".replace("&", "&&")
+            )
+        behind = [
+            (*p.needs, p.path.stem)
+            for p in self.pages()
+            if p is not current and getattr(p, "needs", ("",))[0]
+        ]
+        say(
+            self.banner,
+            "\n".join(f"{name}: {text}" for _, text, name in behind),
+            min((k for k, *_ in behind), default=""),
+        )
+
+    def new_test(self) -> None:
+        from daq_app.gui.setup_page import SetupPage
+
+        page = SetupPage(self.preferences)
+        page.started.connect(lambda path: self._follow(path, page))
+        self._add(page, "New test")
+
+    def _new_demo(self) -> None:
+        in_background(self, Demo, self.show_demo)
+
+    def show_demo(self, demo: Demo) -> None:
+        self._demos.append(demo)
+        in_background(self, demo.launch.wait, lambda _: self._follow(demo.path))
+
+    def _follow(self, path: Path, replacing: QWidget | None = None) -> None:
+        page = LivePage(path, self.preferences)
+        page.attention.connect(self._attend)
+        page.ended.connect(lambda: self.open(path, replacing=page))
+        self._add(page, path.stem, replacing)
+
+    def open(
+        self, path: Path, records: Sequence[Record] = (), replacing: QWidget | None = None
+    ) -> None:
+        for page in self.live_pages():
+            if page.path == path and page is not replacing:
+                self.tabs.setCurrentWidget(page)
+                return
+
+        def failed(error: TriaxError) -> None:
+            if getattr(error, "starter", ""):
+                self.import_log(path)
+            else:
+                dialogs.tell(self, str(error))
+
+        keep = not any(demo.path == path for demo in self._demos)
+        in_background(
+            self,
+            lambda: _read(path, records, keep),
+            lambda drawn: self._opened(path, drawn, replacing),
+            failed,
+        )
+
+    def _opened(self, path: Path, drawn: Drawn | None, replacing: QWidget | None) -> None:
+        from daq_app.gui.replay_page import ReplayPage
+
+        if replacing not in self.pages():
+            replacing = None
+        if drawn is None:
+            self._follow(path, replacing)
+        for record, rows in drawn or []:
+            page = ReplayPage(path, record, rows, self.preferences)
+            page.resume_wanted.connect(lambda page=page: self._resume(path, page))
+            if replacing and record.outcome in ("unfinished", "failed"):
+                page.needs = ("alarm", page.banner.text())
+            self._add(page, record.header.about.get("test") or path.stem, replacing)
+            replacing = None
+
+    def _resume(self, path: Path, page: QWidget, *options: str) -> None:
+        def failed(error: TriaxError) -> None:
+            if "--accept" not in (text := str(error)):
+                dialogs.tell(self, text)
+                return
+            question = f"{text.splitlines()[0]}\n\nNothing has moved. Go on all the same?"
+            dialogs.confirm(self, question, "Go on", lambda: self._resume(path, page, "--accept"))
+
+        arguments = ["resume", str(path.absolute()), *options]
+        in_background(
+            self, lambda: Launch(arguments, path).wait(), lambda _: self._follow(path, page), failed
+        )
+
+    def import_log(self, path: Path) -> None:
+        from daq_app.gui.import_dialog import ImportDialog
+
+        dialog = ImportDialog(self, path, self.preferences)
+        dialog.imported.connect(lambda records: self.open(path, records))
+        dialog.show()
+
+    def open_series(self, paths: list[Path]) -> None:
+        from daq_app.gui.series_page import SeriesPage
+
+        self._add(SeriesPage(paths, self.preferences), "Series")
+
+    def _choose_file(self) -> None:
+        for path in dialogs.choose_files(self, "Open a record or a log"):
+            self.open(path)
+
+    def _choose_import(self) -> None:
+        if path := dialogs.choose_file(self, "Import a log", dialogs.LOGS):
+            self.import_log(path)
+
+    def _choose_series(self) -> None:
+        if paths := dialogs.choose_files(
+            self, "The tests of a series, or a table of failure points"
+        ):
+            self.open_series(paths)
+
+    def dragEnterEvent(self, event: Any) -> None:
+        event.setAccepted(event.mimeData().hasUrls())
+
+    def dropEvent(self, event: Any) -> None:
+        paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
+        if paths:
+            self.open_series(paths) if paths[1:] else self.open(paths[0])
+
+    def closeEvent(self, event: Any) -> None:
+        running = [
+            p.path.stem for p in self.live_pages() if all(d.path != p.path for d in self._demos)
+        ]
+        if running and not self._may_close:
+            event.ignore()
+            text = f"Still running: {', '.join(running)}.\n\nTests go on without this window. Open Triax again to see them."
+            dialogs.confirm(self, text, "Close the window", self._close_anyway)
+            return
+        self.preferences.geometry = bytes(self.saveGeometry().toBase64().data()).decode()
+        for page in self.live_pages():
+            page.detach()
+
+    def _close_anyway(self) -> None:
+        self._may_close = True
+        self.close()
+
+    def tidy_up(self) -> None:
+        """After the window has gone."""
+        self.preferences.save()
+        for demo in self._demos:
+            demo.remove()
+
+
+def _read(path: Path, records: Sequence[Record], keep: bool) -> Drawn | None:
+    """None if the test is running."""
+    from daq_app.importers.logs import open_tests
+
+    with suppress(NotRunningError), closing(Remote(path)) as remote:
+        remote.ask("status")
+        return None
+    drawn = [(record, for_drawing(record)) for record in records or open_tests(path)]
+    if keep:
+        remember(path)
+    return drawn
