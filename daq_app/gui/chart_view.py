@@ -12,6 +12,7 @@ from daq_app.analysis.charts import Chart, Trace
 from daq_app.gui.look import Theme
 
 _DASHES = (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine, Qt.PenStyle.DotLine)
+_CORNERS = ((0, 0), (1, 1), (1, 0), (0, 1))
 _MOST_IN_A_LEGEND = 16
 
 
@@ -24,6 +25,7 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
         self._frame: object = None
         self._styles: object = None
         self._log_x = False
+        self._corner: tuple[int, int] | None = None
         self._legend = self.addLegend(offset=(-6, 6), verSpacing=-6)
         self._marker = pg.ScatterPlotItem(size=11, brush=None)
         self.addItem(self._marker, ignoreBounds=True)
@@ -74,6 +76,20 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
                     self._legend.addItem(curve, html.escape(trace.label[:40]))
         for curve, trace in zip(self._curves, chart.traces, strict=False):
             curve.setData(trace.x, trace.y, connect="finite")
+        if self._legend.items:
+            self._place_legend(chart)
+
+    def _place_legend(self, chart: Chart) -> None:
+        """In the corner with the fewest points. It moves only for one that is clearly emptier."""
+        x, y = (np.concatenate([trace[way] for trace in chart.traces]) for way in (0, 1))
+        with np.errstate(all="ignore"):
+            x, y = ((v - np.nanmin(v)) / (np.nanmax(v) - np.nanmin(v)) for v in (self.across(x), y))
+        y = y if chart.downwards else 1 - y
+        crowds = {c: np.sum((abs(x - c[0]) < 0.3) & (abs(y - c[1]) < 0.3)) for c in _CORNERS}
+        emptiest = min(crowds, key=crowds.__getitem__)
+        if self._corner is None or crowds[emptiest] < 0.5 * crowds[self._corner]:
+            self._corner = emptiest
+            self._legend.anchor(emptiest, emptiest, [6 - 12 * side for side in emptiest])
 
     def _set_frame(self, chart: Chart, theme: Theme) -> None:
         self.setBackground(theme.base)
