@@ -59,7 +59,7 @@ def fit_calibration(
     hysteresis, repeatability = _scatter(line(signal), reference)
     return Calibration(
         curve,
-        () if kind == "table" else tuple(polynomial.coef.tolist()),
+        () if kind == "table" else tuple(map(float, polynomial.coef)),
         curve(signal) + drift - reference,
         (float(levels[0]), float(levels[-1])),
         float(np.abs(line(means) - levels).max()) / span if len(levels) > 2 else math.nan,

@@ -79,7 +79,8 @@ class BoxReducer:
     def __call__(self, raw: Mapping[str, Value]) -> BoxReading:
         """`raw` holds each sensor's signal, and `hung_load`: the dead weight, in N."""
         box, signal = self.setup.specimen, self._signals(raw)
-        force, normal = signal["load"] - self.load_zero, signal.get("normal_load", raw["hung_load"])
+        force = signal["load"] - self.load_zero
+        normal: Value = signal.get("normal_load", raw["hung_load"])
         zero = self.displacement_zero
         moved = 0.0 if zero is None else signal["displacement"] - zero
         area = box.width * (box.length - abs(moved) * self.setup.corrections.contact_area)

@@ -202,7 +202,8 @@ class Unit:
         )
         advice = f'write {kind} with its unit, such as "{example}"'
         if not isinstance(written, str):
-            raise UnitError(f"{written} has no unit; {advice}")
+            bare = f"{written:g}" if isinstance(written, float) else written
+            raise UnitError(f"{bare} has no unit; {advice}")
         if not _AMOUNT.match(written.replace("−", "-").strip()):
             raise UnitError(f'"{written}" is not a number and a unit; {advice}')
         number, unit = split(written)

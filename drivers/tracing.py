@@ -14,13 +14,22 @@ from drivers.transports import MemoryTransport, Transport
 
 
 class Traced:
-    def __init__(self, transport: Transport, name: str, file: TextIO) -> None:
+    """Without a file, it only times the latest exchange."""
+
+    def __init__(self, transport: Transport, name: str, file: TextIO | None) -> None:
         self._transport, self._name, self._file = transport, name, file
-        self._started = time.monotonic()
+        self._started = self._asked = time.perf_counter()
+        self.round_trip = 0.0
 
     def _note(self, way: str, data: bytes) -> bytes:
-        seconds = round(time.monotonic() - self._started, 4)
-        self._file.write(json.dumps([seconds, self._name, way, data.decode("latin-1")]) + "\n")
+        now = time.perf_counter()
+        if way == ">":
+            self._asked = now
+        else:
+            self.round_trip = now - self._asked
+        if self._file:
+            entry = [round(now - self._started, 4), self._name, way, data.decode("latin-1")]
+            self._file.write(json.dumps(entry) + "\n")
         return data
 
     def write(self, data: bytes) -> None:
@@ -37,7 +46,7 @@ class Traced:
 
 
 class Replay(MemoryTransport):
-    """Answers as the instrument did, and fails at the first byte that the driver sends otherwise."""
+    """Answers as the instrument did, and fails as soon as the driver sends anything else."""
 
     def __init__(self, exchange: Iterable[tuple[str, bytes]]) -> None:
         super().__init__(self._answer)

@@ -41,7 +41,7 @@ class Chart:
     def add(
         self, x: Any, y: Any, label: str = "", style: Style = "line", colour: int = 0
     ) -> "Chart":
-        x, y = thinned(*(np.atleast_1d(np.asarray(values, float)) for values in (x, y)))
+        x, y = thinned(np.array(x, float, ndmin=1), np.array(y, float, ndmin=1))
         if np.isfinite(x + y).any():
             self.traces.append(Trace(x, y, label, style, colour))
         return self

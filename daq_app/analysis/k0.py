@@ -48,7 +48,7 @@ def k0_figures(record: Record, values: Mapping[str, Array]) -> dict[str, Any] | 
         good = part.start + np.flatnonzero(known[part])
         # By stress and not by time, since the probing at the start takes long and goes nowhere.
         moved = np.maximum.accumulate(np.abs(axial[good] - axial[good[:1]]))
-        levels = np.linspace(0, moved[-1], _POINTS + 1)[1:] if len(good) else []
+        levels = np.linspace(0, moved[-1], _POINTS + 1)[1:] if len(good) else moved
         for row in good[np.unique(np.searchsorted(moved, levels))]:
             most = max(most, axial[row])
             point = {"stage": name, "sigma_a_eff_kpa": axial[row], "k0": radial[row] / axial[row]}

@@ -91,7 +91,7 @@ class Analysis:
         failure = self._box_failure() if self.is_box else self._failure()
         checks = [event.data for event in record.of_kind("b_check")]
         steps = [{"b": data["b"], "back_pressure_kpa": data["back_pressure"]} for data in checks]
-        shear = curves and of_shear(curves)
+        shear = of_shear(curves) if curves else None
         return {
             "name": record.header.name,
             "rows": record.rows,
@@ -154,7 +154,8 @@ class Analysis:
         minor = min(failure["sigma_a_eff_kpa"], failure["sigma_r_eff_kpa"])
         if minor <= 0:
             found.append(
-                f"The effective stress σ′3 is negative at failure ({minor:.2f} kPa), so there is no "
+                f"The effective stress σ′3 is negative at failure ({minor:.2f} kPa), "
+                "so there is no "
                 "friction angle. Check the zeros of the cell and pore pressure transducers."
             )
         elif (least := np.nanmin(self.curves["sigma_r_eff"], initial=0)) < -1:

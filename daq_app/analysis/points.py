@@ -86,19 +86,11 @@ def point_of(analysis: Analysis) -> Point | None:
     point.void_ratio, point.dilatancy = f["start_void_ratio"], f["dilatancy"]
     point.volumetric_strain = f["volumetric_strain_pct"] / 100 if f["drained"] else NAN
     point.e50, point.initial_modulus = f["e50_kpa"], f["initial_modulus_kpa"]
-    point.dilation_angle, point.steady = f["peak_dilation_angle_deg"], f["steady"]
+    point.dilation_angle, point.steady = f["peak_dilation_angle_deg"], bool(f["steady"])
     point.end, point.analysis = (f["end_p_eff_kpa"], f["end_void_ratio"]), analysis
-    if (
-        analysis.setup
-        and (
-            limits := (
-                analysis.setup.specimen.min_void_ratio,
-                analysis.setup.specimen.max_void_ratio,
-            )
-        )[0]
-        and limits[1]
-    ):
-        point.density = (limits[1] - point.void_ratio) / (limits[1] - limits[0])
+    soil = analysis.setup.specimen if analysis.setup else None
+    if soil and (densest := soil.min_void_ratio) and (loosest := soil.max_void_ratio):
+        point.density = (loosest - point.void_ratio) / (loosest - densest)
     point.labels = {"drainage": "drained" if f["drained"] else "undrained"}
     return point
 

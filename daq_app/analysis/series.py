@@ -72,13 +72,10 @@ def gather(paths: Sequence[Path], choices: Choices) -> "Series":
 
 
 def _name_apart(points: list[tuple[Path, Point]]) -> None:
-    for rename in (
-        lambda path, name: f"{path.stem} ({name})",
-        lambda path, name: f"{path}: {name}",
-    ):
+    for form in ("{0.stem} ({1})", "{0}: {1}"):
         counts = Counter(point.name for _, point in points)
         for path, point in points:
-            point.name = rename(path, point.name) if counts[point.name] > 1 else point.name
+            point.name = form.format(path, point.name) if counts[point.name] > 1 else point.name
     seen: Counter[str] = Counter()
     for _, point in points:
         seen[point.name] += 1

@@ -20,7 +20,8 @@ def series_charts(series: Series, system: System = "si") -> list[Chart]:
             for strain, line in series.contours().items():
                 if strain in (0.01, 0.05):
                     label = "εa = 1 % and 5 %" * (strain == 0.01)
-                    chart.add(*(factor * np.array(line).T), label, "guide")
+                    p, q = factor * np.array(line).T
+                    chart.add(p, q, label, "guide")
     charts += [_straight(name, fit) for name, fit in series.fits.items() if fit.model.x_label]
     if series.choices.compare:
         charts.append(_compared(series, system))

@@ -47,7 +47,10 @@ def reduced_again(record: Record, origin: str, rig: Rig | None, specimen: Source
         for n in record.header.columns
     }
     sources = " and ".join(source.name for source in (rig and rig.source, specimen) if source)
-    text = f"Reduced again from {origin} with {sources}. The test was controlled with the earlier values."
+    text = (
+        f"Reduced again from {origin} with {sources}. "
+        "The test was controlled with the earlier values."
+    )
     # The corrections that were chosen last are now in the set-up, for every row.
     events = [e._replace(kind="note") if e.kind == "corrections" else e for e in record.events]
     events.append(Event(events[-1].time, record.rows, "warning", text, {}))

@@ -112,7 +112,8 @@ def read_points(path: Path, like: Points | None = None) -> Points:
     ):
         assert like
         raise InputError(
-            f"{path}: its units do not fit this sensor, which gives {like.unit} from {like.signal_unit}."
+            f"{path}: its units do not fit this sensor, "
+            f"which gives {like.unit} from {like.signal_unit}."
         )
     for line, row in enumerate(
         islice(layout.sheet.rows(), layout.first_row, None), layout.first_row + 1

@@ -1,9 +1,9 @@
 """The `triax` command. Each command imports what it needs late, so that --help is quick."""
 
+import io
 import json
 import os
 import sys
-from contextlib import suppress
 
 from daq_app.errors import TriaxError
 
@@ -14,9 +14,9 @@ def main() -> None:
 
     # numpy's helper threads would only take the processor from other engines.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in filter(None, (sys.stdout, sys.stderr)):
-        with suppress(AttributeError):
-            stream.reconfigure(errors="replace", encoding=None if stream.isatty() else "utf-8")  # type: ignore[attr-defined]
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace", encoding=None if stream.isatty() else "utf-8")
     try:
         app(prog_name="triax")
     except TriaxError as error:

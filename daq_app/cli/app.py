@@ -43,7 +43,7 @@ def triax(
     context: typer.Context,
     version: Annotated[bool, option("--version", "Print the version.")] = False,
 ) -> None:
-    """Run soil triaxial tests, and replay and analyse their logs. With no command, open the window."""
+    """Run soil triaxial tests, and analyse their logs. With no command, open the window."""
     if version:
         print(f"Triax {__version__}")
         raise typer.Exit

@@ -66,7 +66,8 @@ def status(
             say(f"  {test['rows']:,} rows; last saved {test['saved_age_s']:.1f} s ago.")
         else:
             say(
-                f"{test['record']}: {test['state']} in stage {test['stage']}, {test['rows']:,} rows."
+                f"{test['record']}: {test['state']} in stage {test['stage']}, "
+                f"{test['rows']:,} rows."
             )
         if test["message"]:
             say(f"  {test['message']}")

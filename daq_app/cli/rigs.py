@@ -47,7 +47,8 @@ def sim(
         for name, address in addresses.items():
             say(f"{name}: {address}")
         say(
-            f"Serving until Ctrl-C. In another terminal: triax run cid --rig {rig_out} --specimen {specimen}"
+            f"Serving until Ctrl-C. In another terminal: "
+            f"triax run cid --rig {rig_out} --specimen {specimen}"
         )
 
     serve(rig, specimen, settings or [], seed, faults or [], rig_out, truth, ready)

@@ -39,7 +39,7 @@ def connected(rig: Rig, trace: TextIO | None = None, patience: float = 0.0) -> I
     plain = _opener(rig)
 
     def opener(name: str, device: Device) -> Transport:
-        return Traced(plain(name, device), device.port, trace) if trace else plain(name, device)
+        return Traced(plain(name, device), device.port, trace)
 
     with ExitStack() as stack:
         stack.enter_context(
@@ -74,19 +74,16 @@ def survey(rig: Rig, readings: int) -> Iterator[dict[str, Any]]:
 
 
 def _findings(rig: Rig, hardware: Hardware, count: int) -> dict[str, Any]:
-    trips, instruments = {}, dict[str, dict[str, Any]]()
-    for name, connection in hardware.connections.items():
-        started = time.perf_counter()
-        if connection.roles:
-            connection.port.read(time.perf_counter)
-        trips[name] = time.perf_counter() - started if connection.roles else connection.greeting
+    instruments: dict[str, dict[str, Any]] = {}
     readings = sample(hardware, count)
     for name, connection in hardware.connections.items():
         error = connection.failure
         instruments[name] = {
             "address": connection.device.address,
             "identity": connection.identity or None,
-            "round_trip_s": None if error else trips[name],
+            "round_trip_s": None
+            if error
+            else getattr(connection.port.transport, "round_trip", 0.0),
             "problem": error and f"{error}. {advice_on(error)}".strip(),
         }
     channels = {

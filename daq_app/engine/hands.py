@@ -75,7 +75,8 @@ class Hands:
             if role not in readings:
                 example = show(0.0, sensor.curve.x_unit).replace(" ", "")
                 raise InputError(
-                    f"The {words(role)} is read by hand; add --set reading.{role}={example}, as it is now."
+                    f"The {words(role)} is read by hand; "
+                    f"add --set reading.{role}={example}, as it is now."
                 )
         for role, text in readings.items():
             self.enter(role, text, 0.0)

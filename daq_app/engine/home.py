@@ -22,7 +22,8 @@ def home() -> Path:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
-            f"{folder}: cannot be created ({error.strerror}). Set TRIAX_HOME to a folder of your own."
+            f"{folder}: cannot be created ({error.strerror}). "
+            "Set TRIAX_HOME to a folder of your own."
         ) from None
     return folder
 

@@ -70,7 +70,8 @@ class Limiter:
                     self.trims[role] = PressureTrim()
                     raise AlarmError(
                         f"The {words(role)} stays at {signals[role]:.0f} kPa, and should be "
-                        f"{self.targets[role]:.0f} kPa. Check its controller and supply, then resume."
+                        f"{self.targets[role]:.0f} kPa. Check its controller and supply, "
+                        "then resume."
                     )
         cell, back = points.get("cell_pressure"), points.get("back_pressure")
         return SetPoints(speed, cell, back, command.drain_open)
@@ -118,4 +119,7 @@ def out_of_range(rig: Rig, role: str, value: float) -> str:
         return ""
     if math.isnan(value):
         return f"The {words(role)} sensor is overloaded or disconnected."
-    return f"The {words(role)} sensor reads {show(round(value, 2), unit)}, beyond sensors.{role}.range."
+    return (
+        f"The {words(role)} sensor reads {show(round(value, 2), unit)}, "
+        f"beyond sensors.{role}.range."
+    )

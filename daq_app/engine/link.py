@@ -73,8 +73,8 @@ def _serve(connection: Any, key: bytes, answer: Answer) -> None:
                 reply = answer(name, argument)
             except TriaxError as error:
                 reply = {"error": str(error)}
-            is_data = isinstance(reply, bytes)
-            connection.send_bytes(b"D" + reply if is_data else json.dumps(reply).encode())
+            data = b"D" + reply if isinstance(reply, bytes) else json.dumps(reply).encode()
+            connection.send_bytes(data)
 
 
 class _Impatient:

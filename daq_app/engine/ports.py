@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -28,7 +27,6 @@ class Connection:
     channels: list[int]
     driver: Any = None
     identity: str = ""
-    greeting: float = 0.0  # s that it took to connect
     failure: InstrumentError | None = None
     actuators: dict[str, Any] = field(default_factory=dict)
     latest: tuple[float, list[float]] = (math.nan, [])  # when it was read, and the signals
@@ -48,7 +46,7 @@ class Port:
         return max(connection.device.line.timeout for connection in self.connections)
 
     def fail(self, connection: Connection, error: InstrumentError) -> None:
-        """A reply that comes late could be taken for a neighbour's, so all must get in step again."""
+        """A late reply could be taken for a neighbour's, so all must get in step again."""
         connection.failure = error
         for other in self.connections if not isinstance(error, FaultError) else ():
             other.failure = other.failure or InstrumentError(
@@ -72,9 +70,7 @@ class Port:
                             self.transport, **other.device.options
                         )
                         other.driver = self._stand_ins.get(other.name, driver)
-                started = time.perf_counter()
                 identity = connection.driver.connect(connection.channels)
-                connection.greeting = time.perf_counter() - started
                 if connection.identity not in ("", identity):
                     raise FaultError(
                         f"is now {identity}, and was {connection.identity}; check cables"

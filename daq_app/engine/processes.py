@@ -21,7 +21,8 @@ _SIGNALS = {
 
 def start_detached(module: str, *arguments: str, **streams: Any) -> "subprocess.Popen[bytes]":
     """A Python process that outlives this one, its terminal, and a Ctrl-C meant for either."""
-    options = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL) | streams
+    options: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    options |= streams
     if sys.platform == "win32":
         options["creationflags"] = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
     else:

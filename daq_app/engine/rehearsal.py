@@ -53,7 +53,7 @@ def rehearse(
         ending = run_test(plan, path, force=force, simulated=simulated, watcher=watcher)
         record = open_record(path)
         values, time = record.corrected, record.time
-        needs = {
+        needs: dict[str, tuple[float, str]] = {
             role: (np.nanmax(np.abs(values[role])), SENSOR_UNITS[role])
             for role in ("load", "cell_pressure", "back_pressure")
             if role in rig.sensors and role in values

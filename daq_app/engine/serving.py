@@ -56,7 +56,7 @@ def serve(
             log[0].writerow([f"{time:.3f}", *machine.truth().values()])
 
     with Server(advance_to) as server, signals_caught(lambda cause: stop.set()):
-        addresses = {}
+        addresses: dict[str, str] = {}
         for name, table in rig.file.instruments.items():
             if (device := rig.devices[name]).by_hand:
                 continue

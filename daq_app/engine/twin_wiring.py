@@ -19,7 +19,9 @@ from simulators.emulators.tmcl import TmclEmulator
 from simulators.machine import Controller, Machine
 from simulators.shear_box import BoxMachine
 
-Inputs, Outputs, Options = dict[int, Signal], dict[int, Output], dict[str, Any]
+Inputs = dict[int, Signal]
+Outputs = dict[int, Output]
+Options = dict[str, Any]
 _SET_POINT = -1  # stands for a pressure controller's one output
 
 

@@ -6,6 +6,7 @@ Each watch starts afresh once it has raised its alarm, so that the operator can 
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from daq_app.engine.limits import words
 from protocols.core import AlarmError
@@ -43,7 +44,7 @@ class Frozen:
     def _was_noisy(self) -> bool:
         # Noise of more than a count. A quiet sensor that flickers between two may rightly rest.
         steps = list(self._steps)[:-_SAME_WHEN_FROZEN]
-        turns = sum(a * b < 0 for a, b in zip(steps, steps[1:], strict=False))
+        turns = sum(a * b < 0 for a, b in pairwise(steps))
         return turns > 0.4 * _HISTORY and steps.count(0.0) < 0.2 * _HISTORY
 
 
@@ -152,7 +153,7 @@ class Leak:
 
 @dataclass
 class Burst:
-    """Through a burst membrane the cell pressure reaches the pores, with no strain to explain it."""
+    """Through a burst membrane the cell pressure reaches the pores, with no strain behind it."""
 
     _best: float = 0.0  # the effective stress lately
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-import PySide6.QtWidgets  # noqa: F401 (before pyqtgraph, which takes the first Qt that it finds)
 from PySide6.QtCore import QPointF, Qt, Signal
 
 from daq_app.analysis.charts import Chart, Trace
@@ -13,14 +12,22 @@ from daq_app.gui.look import Theme
 
 _DASHES = (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine, Qt.PenStyle.DotLine)
 _CORNERS = ((0, 0), (1, 1), (1, 0), (0, 1))
-_MOST_IN_A_LEGEND = 16
+_MOST_IN_A_LEGEND = 8
+
+
+class _Axis(pg.AxisItem):  # type: ignore[misc]
+    def logTickStrings(self, values: Any, scale: float, spacing: float) -> list[str]:  # noqa: N802
+        """Plain numbers, and only as many as there is room for."""
+        decades = abs(self.range[1] - self.range[0])
+        digits = "123456789" if decades < 0.7 else "125" if decades < 3 else "1"
+        return [f"{10**v:g}" * (f"{10**v:.0e}"[0] in digits) for v in values]
 
 
 class ChartView(pg.PlotWidget):  # type: ignore[misc]
     pointed = Signal(object)  # where the mouse is, in the chart's units; None when it leaves
 
     def __init__(self) -> None:
-        super().__init__(enableMenu=False)
+        super().__init__(enableMenu=False, axisItems={"bottom": _Axis("bottom")})
         self._curves: list[Any] = []
         self._frame: object = None
         self._styles: object = None
@@ -70,9 +77,11 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
             self._note.setText("" if chart.traces else note, color=theme.quiet)
             for curve in self._curves:
                 curve.clear()
+            # A part of a legend would mislead, so one that is too long is left out.
+            fits = sum(bool(trace.label) for trace in chart.traces) <= _MOST_IN_A_LEGEND
             for curve, trace in zip(self._curves, chart.traces, strict=False):
                 _style(curve, trace, theme)
-                if trace.label and len(self._legend.items) < _MOST_IN_A_LEGEND:
+                if trace.label and fits:
                     self._legend.addItem(curve, html.escape(trace.label[:40]))
         for curve, trace in zip(self._curves, chart.traces, strict=False):
             curve.setData(trace.x, trace.y, connect="finite")
@@ -97,7 +106,7 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
             axis = self.getAxis(side)
             axis.setPen(theme.quiet)
             axis.setTextPen(theme.text)
-            axis.setLabel(html.escape(text), color=theme.text)
+            axis.setLabel(html.escape(text.replace("Excess pore pressure ", "")), color=theme.text)
         self._legend.setLabelTextColor(theme.text)
         self._legend.setBrush(pg.mkBrush(f"{theme.base}CC"))
         self._marker.setPen(theme.text, width=2)

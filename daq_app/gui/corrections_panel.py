@@ -69,7 +69,8 @@ class CorrectionsPanel(QWidget):
         if not (setup := scene.setup):
             say(
                 self.note,
-                "This log has no raw load and displacement with a known size, so its values stay as logged.",
+                "This log has no raw load and displacement with a known size, "
+                "so its values stay as logged.",
             )
             return
         chosen = setup.corrections.model_dump()

@@ -13,7 +13,12 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QLineEd
 from daq_app.gui.widgets import choice, empty, label, say, set_role
 from daq_app.settings.specimen import typed
 
-_TITLES = {"target_b": "Target B", "dry": "Tested dry", "grain_size": "Grain size d50"}
+_TITLES = {
+    "target_b": "Target B",
+    "dry": "Tested dry",
+    "grain_size": "Grain size d50",
+    "membrane": "Correction",
+}
 
 
 class Entry(NamedTuple):
@@ -30,7 +35,7 @@ def text_of(value: Any) -> str:
         table = tomlkit.inline_table()
         table.update(value)
         return table.as_string()
-    return tomlkit.item(value).as_string()
+    return str(tomlkit.item(value).as_string())
 
 
 def value_of(text: str, kind: Any = None) -> Any:

@@ -29,9 +29,12 @@ def _with_progress(
     dialog.setMinimumDuration(0)
     dialog.canceled.connect(cancelled.set)
     dialog.setValue(0)
-    advance = on_gui_thread(
-        dialog, lambda share: cancelled.is_set() or dialog.setValue(int(99 * share))
-    )
+
+    def show(share: float) -> None:
+        if not cancelled.is_set():
+            dialog.setValue(int(99 * share))
+
+    advance = on_gui_thread(dialog, show)
 
     def progress(share: float) -> None:
         if cancelled.is_set():

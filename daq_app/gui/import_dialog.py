@@ -58,15 +58,16 @@ class ImportDialog(QDialog):
             ]
         )
         self.form.edited.connect(self._edited)
-        self.said, self.open = label("Reading…", wrap=True), button("Open", self._open, "primary")
-        self.open.setEnabled(False)
+        self.said, self.use = label("Reading…", wrap=True), button("Open", self._open, "primary")
+        self.use.setEnabled(False)
+        self._view.setMinimumHeight(230)
         self._view.draw(Chart("", "", "", ""), preferences.theme)
         lower = row(left := column(self.form, self.said, None), self._view, grow=[left, self._view])
         last = row(
-            button("Save the mapping…", self._save), None, self.open, button("Cancel", self.close)
+            button("Save the mapping…", self._save), None, self.use, button("Cancel", self.close)
         )
         how = label("Say what each column is, and its unit. Compression is positive.")
-        self.setLayout(column(how, self._table, lower, last, grow=[self._table, lower], margin=10))
+        self.setLayout(column(how, self._table, lower, last, grow=[self._table], margin=10))
         in_background(self, lambda: _first_table(path), self._show, self._refused)
 
     def _show(self, layout: Layout) -> None:
@@ -97,7 +98,7 @@ class ImportDialog(QDialog):
         self._try()
 
     def _edited(self) -> None:
-        self.open.setEnabled(False)
+        self.use.setEnabled(False)
         self._pause.start()
 
     def mapping(self) -> str:
@@ -139,7 +140,7 @@ class ImportDialog(QDialog):
         )
         say(self.said, "\n".join([count, *warnings[:2]]), "quiet")
         self._view.draw(chart, self._preferences.theme)
-        self.open.setEnabled(True)
+        self.use.setEnabled(True)
 
     def _refused(self, error: TriaxError) -> None:
         self.form.blame(str(error))

@@ -113,7 +113,10 @@ class LivePage(QWidget):
         self.view.corrections_note = (
             f"The controller still uses the corrections that the test began with: {said}."
             if changed
-            else "The controller uses these. A change is shown and recorded, but never moves the rig."
+            else (
+                "The controller uses these. "
+                "A change is shown and recorded, but never moves the rig."
+            )
         )
         self._title.setText(scene.record.header.name[:40])
         self.view.show_scene(scene)

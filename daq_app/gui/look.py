@@ -87,15 +87,28 @@ def apply_theme(theme: Theme) -> None:
         [role=reading] {{ font-size: 15pt; font-weight: 600; }}
         [role=quiet] {{ color: {theme.quiet}; }}
         [role=error] {{ color: {theme.error}; }}
-        [role=card] {{ background: {theme.base}; border: 1px solid {theme.line}; border-radius: 4px; }}
-        [role=primary], [role=hold] {{ border: none; border-radius: 3px; font-weight: 600; padding: 6px 16px; }}
+        [role=card] {{
+            background: {theme.base}; border: 1px solid {theme.line}; border-radius: 4px;
+        }}
+        [role=primary], [role=hold] {{
+            border: none; border-radius: 3px; font-weight: 600; padding: 6px 16px;
+        }}
         [role=primary] {{ background: {theme.accent}; color: white; }}
         [role=hold] {{ background: {PROMPT}; color: black; }}
-        [role=primary]:disabled, [role=hold]:disabled {{ background: {theme.line}; color: {theme.quiet}; }}
+        [role=primary]:disabled, [role=hold]:disabled {{
+            background: {theme.line}; color: {theme.quiet};
+        }}
         [role=alarm], [role=prompt] {{ padding: 7px; font-size: 11pt; font-weight: 600; }}
         [role=alarm] {{ background: {ALARM}; color: white; }}
         [role=prompt] {{ background: {PROMPT}; color: black; }}
-        [role=warning] {{ background: {theme.base}; border-left: 5px solid {PROMPT}; padding: 4px; }}
+        [role=warning] {{
+            background: {theme.base}; border: 2px solid {PROMPT}; padding: 5px;
+        }}
+        [role=card] QScrollArea, [role=card] Form {{ background: {theme.base}; }}
+        [role=card] QScrollArea > QWidget {{ background: {theme.base}; }}
+        QTableView::item {{ padding: 1px 6px; }}
         QLineEdit[role=wrong] {{ border: 2px solid {theme.error}; }}
-        QCheckBox::indicator:unchecked {{ border: 1px solid {theme.quiet}; background: {theme.base}; border-radius: 2px; }}
+        QCheckBox::indicator:unchecked {{
+            border: 1px solid {theme.quiet}; background: {theme.base}; border-radius: 2px;
+        }}
     """)

@@ -112,7 +112,7 @@ def _k0(scene: Scene) -> Plot:
     chart.name, chart.y_label = "k0", "K0 = σ′r/σ′a"
     with np.errstate(all="ignore"):
         chart.traces = [trace._replace(y=trace.y / trace.x) for trace in chart.traces]
-        plot.y = None if plot.x is None else plot.y / plot.x
+        plot.y = None if plot.x is None or plot.y is None else plot.y / plot.x
     return plot
 
 

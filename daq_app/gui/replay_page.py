@@ -49,7 +49,8 @@ class ReplayPage(QWidget):
         self._timer = QTimer(self, interval=25)
         self._timer.timeout.connect(self._advance)
 
-        self.slider = QSlider(Qt.Orientation.Horizontal, minimum=0, maximum=max(drawn.rows - 1, 0))
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider.setRange(0, max(drawn.rows - 1, 0))
         self.slider.setValue(drawn.rows - 1)
         self.slider.valueChanged.connect(self._seek)
         self.play, self._speed = button("Play", self._toggle, "primary"), choice(_SPEEDS, width=6)
@@ -90,14 +91,14 @@ class ReplayPage(QWidget):
 
     def _lay_out(self) -> None:
         record, name = self.record, self.path.stem
-        system, told = (lambda: self.view.preferences.units), self.said.setText
+        chosen, told = self.view.preferences, self.said.setText
         actions = [
             button("Overlay…", self._overlay, tip="Draw other tests with this one"),
             button(
-                "Export…", lambda: handing_on.export(self, name, self._series(), system(), told)
+                "Export…", lambda: handing_on.export(self, name, self._series(), chosen.units, told)
             ),
             button(
-                "Report…", lambda: handing_on.report(self, name, self._series(), system(), told)
+                "Report…", lambda: handing_on.report(self, name, self._series(), chosen.units, told)
             ),
         ]
         if record.outcome == "unfinished" and not record.header.about.get("simulated"):

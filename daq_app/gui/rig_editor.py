@@ -1,6 +1,7 @@
 """Edits a rig file, and tries it against the instruments as it stands."""
 
 import threading
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -125,7 +126,7 @@ class RigEditor(QDialog):
         menu = self._add.menu()
         menu.clear()
         for name in (name for name in possible if name not in names):
-            menu.addAction(name, lambda name=name: self._change({tuple(name.split(".")): {}}, name))
+            menu.addAction(name, partial(self._change, {tuple(name.split(".")): {}}, name))
         self._validate()
 
     def _change(self, changes: dict[tuple[str, ...], Any], current: str) -> None:
@@ -161,7 +162,7 @@ class RigEditor(QDialog):
         }
         entries: list[Entry | str] = [part]
         for key, field in fields.items():
-            annotation = Literal[*dict.fromkeys(known[key])] if key in known else field.annotation  # type: ignore[misc]
+            annotation = Literal[*dict.fromkeys(known[key])] if key in known else field.annotation
             hint = _HINTS.get(key, "needed" if field.is_required() else "")
             entries.append(
                 Entry(
@@ -239,9 +240,11 @@ class RigEditor(QDialog):
     def _save_as(self) -> None:
         name, text = "rig.toml" if self.source.built_in else self.source.name, self.source.text
         if path := dialogs.choose_new_file(self, "Save the rig", name, dialogs.TOML):
-            in_background(
-                self, lambda: save_text(path, text), lambda _: (self.saved.emit(path), self.close())
-            )
+            in_background(self, lambda: save_text(path, text), lambda _: self._saved(path))
+
+    def _saved(self, path: Path) -> None:
+        self.saved.emit(path)
+        self.close()
 
 
 def _readable(source: Source) -> Source:

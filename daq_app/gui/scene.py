@@ -35,7 +35,8 @@ class Scene:
 
     @cached_property
     def uncorrected(self) -> Mapping[str, Array] | None:
-        return self.setup and self.record.values(corrected_by(self.setup, all_off(self.setup)))
+        setup = self.setup
+        return self.record.values(corrected_by(setup, all_off(setup))) if setup else None
 
     @property
     def stage(self) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt
@@ -50,12 +51,12 @@ class SeriesPage(QWidget):
         )
         right = column()
         for index, (view, picker) in enumerate(zip(self.views, self._pickers, strict=True)):
-            right.addLayout(row(picker, None, button("Save…", lambda n=index: self._save(n))))  # type: ignore[misc]
+            right.addLayout(row(picker, None, button("Save…", partial(self._save, index))))
             right.addWidget(view, 1)
         hand_on = [
-            button(f"{way.__name__.capitalize()}…", lambda w=way: self._hand_on(w))
+            button(f"{way.__name__.capitalize()}…", partial(self._hand_on, way))
             for way in (handing_on.export, handing_on.report)
-        ]  # type: ignore[misc]
+        ]
         bar = row(
             label("Failure at"),
             self._criterion,

@@ -24,6 +24,7 @@ from daq_app.settings import script as scripts
 from daq_app.settings import specimen as specimens
 from daq_app.settings.editing import save_text
 from daq_app.settings.plan import Plan, make_plan
+from daq_app.settings.toml import Source, parse
 
 _SPEEDS = {
     "60 × real time": "60",
@@ -157,13 +158,15 @@ class SetupPage(QWidget):
     def _load_specimen(self) -> None:
         name = self.specimen.currentText()
 
-        def read() -> specimens.Source:
-            specimens.parse(source := specimens.find_specimen(name))
+        def read() -> Source:
+            parse(source := specimens.find_specimen(name))
             return source
 
-        in_background(
-            self, read, lambda s: (self.specimen_form.show_source(s), self._edited()), self._refused
-        )
+        def show(source: Source) -> None:
+            self.specimen_form.show_source(source)
+            self._edited()
+
+        in_background(self, read, show, self._refused)
 
     def _load_script(self) -> None:
         name = self.protocol.currentText()
@@ -227,7 +230,8 @@ class SetupPage(QWidget):
 
     def _edit_rig(self) -> None:
         editor = RigEditor(self, self.rig.currentText(), self._preferences)
-        editor.saved.connect(lambda path: (_select(self.rig, str(path)), self._load_rig()))
+        editor.saved.connect(lambda path: _select(self.rig, str(path)))
+        editor.saved.connect(lambda: self._load_rig())
         editor.show()
 
     def _save_specimen(self) -> None:

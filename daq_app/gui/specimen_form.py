@@ -1,6 +1,5 @@
 """The specimen's form, which is a view of its TOML file."""
 
-from functools import reduce
 from typing import Any
 
 from PySide6.QtWidgets import QWidget
@@ -14,6 +13,8 @@ from daq_app.settings.editing import changed
 from daq_app.settings.specimen import read_specimen
 from daq_app.settings.toml import Source, parse
 
+_TEXT: tuple[Any, str] = (str, "")
+_METHOD: Any = Corrections.model_fields["membrane"].annotation
 _FIELDS: dict[str, dict[str, tuple[Any, str]]] = {
     "": {
         "name": (str, ""),
@@ -31,12 +32,12 @@ _FIELDS: dict[str, dict[str, tuple[Any, str]]] = {
     "Membrane": {
         "membrane.thickness": (None, "0.3 mm"),
         "membrane.modulus": (None, "1400 kPa"),
-        "corrections.membrane": (Corrections.model_fields["membrane"].annotation, ""),
+        "corrections.membrane": (_METHOD, ""),
     },
     "Side drains": {"filter_strips.coverage": (None, "such as 50 %")},
     "In a shear box": {f"shear_box.{side}": (None, "") for side in ("height", "length", "width")},
     "For the report": {
-        **dict.fromkeys(("project", "client", "location", "sample", "description"), (str, "")),
+        **dict.fromkeys(("project", "client", "location", "sample", "description"), _TEXT),
         "depth": (None, "such as 2.5 m"),
     },
 }
@@ -56,12 +57,15 @@ class SpecimenForm(QWidget):
         for heading, fields in _FIELDS.items():
             entries += [heading] * bool(heading)
             for key, (kind, hint) in fields.items():
-                value = reduce(
-                    lambda t, k: t.get(k) if isinstance(t, dict) else None, key.split("."), table
-                )
+                *outer, name = key.split(".")
+                inner = table.get(outer[0]) if outer else table
+                value = inner.get(name) if isinstance(inner, dict) else None
                 entries.append(Entry(key, value, kind, hint))
         self._source = source
         self.form.fill(entries)
+        ratio, mass = self.form.fields["void_ratio"], self.form.fields["dry_mass"]
+        for typed_in, other in ((ratio, mass), (mass, ratio)):  # one follows from the other
+            typed_in.textChanged.connect(lambda text, other=other: text and other.clear())
         self._work_out()
 
     def source(self) -> Source:

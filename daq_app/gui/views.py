@@ -108,7 +108,7 @@ class Views(QWidget):
         self._told = told
 
     def _point(self, row: int | None) -> None:
-        """The row under the mouse is marked in every plot, and is the one that the readings show."""
+        """The row under the mouse is marked in every plot, and the readings show it."""
         if scene := self.scene:
             self._pointed = row = row if row is not None and row <= scene.row else None
             for panel in self.panels:

@@ -81,9 +81,11 @@ class Window(QMainWindow):
         for action in (self.us_units, self.dark):
             action.toggled.connect(self._restyle)
             view.addAction(action)
-        view.addAction(
-            "&Reset the layout", lambda: [v.reset_layout() for v in self.findChildren(Views)]
-        )
+        view.addAction("&Reset the layout", self._reset_layout)
+
+    def _reset_layout(self) -> None:
+        for views in self.findChildren(Views):
+            views.reset_layout()
 
     def _restyle(self) -> None:
         self.preferences.units = "us" if self.us_units.isChecked() else "si"
@@ -251,7 +253,10 @@ class Window(QMainWindow):
         ]
         if running and not self._may_close:
             event.ignore()
-            text = f"Still running: {', '.join(running)}.\n\nTests go on without this window. Open Triax again to see them."
+            text = (
+                f"Still running: {', '.join(running)}.\n\n"
+                "Tests go on without this window. Open Triax again to see them."
+            )
             dialogs.confirm(self, text, "Close the window", self._close_anyway)
             return
         self.preferences.geometry = bytes(self.saveGeometry().toBase64().data()).decode()

@@ -122,7 +122,8 @@ def beside_derived(log: Log, stages: Stages, q: Array, axial: Array) -> Channels
     stated = (log.stated.height, log.stated.diameter)
     if stated[0] and stated[1] and max(abs(size[0] - stated[0]), abs(size[1] - stated[1])) > 0.05:
         log.warnings.append(
-            f"The log's own strains and areas in shear use a height of {size[0]:g} mm and a diameter "
+            f"The log's own strains and areas in shear use a height of {size[0]:g} mm "
+            "and a diameter "
             f"of {size[1]:g} mm, not the {stated[0]:g} and {stated[1]:g} mm that are stated."
         )
     first, before = ends(volume[shear])[0], ends(volume[: shear.start])[1]
@@ -133,7 +134,8 @@ def beside_derived(log: Log, stages: Stages, q: Array, axial: Array) -> Channels
             f"The volume change jumps from {before:,.0f} to {first:,.0f} mm³ as shear begins, "
             "because its channel was zeroed. That false volume change is in the logged area. "
             f"Without it, peak q is {np.nanmax(np.abs(at_rest)):.2f} kPa, not "
-            f"{np.nanmax(np.abs(q[shear])):.2f}; see it with --set corrections.consolidated_dimensions=off."
+            f"{np.nanmax(np.abs(q[shear])):.2f}; see it with "
+            "--set corrections.consolidated_dimensions=off."
         )
     return channels
 

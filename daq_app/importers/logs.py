@@ -108,7 +108,8 @@ def _check_enough(path: Path, layout: Layout, found: set[str]) -> None:
     lateral = (stresses.NORMAL_STRESSES.keys() - {"sigma_a", "sigma_a_eff"}) | {"q", "t", "load"}
     if found & {"sigma_a", "sigma_a_eff"} and found & _MOVEMENTS and not found & lateral:
         raise InputError(
-            f"{path}: has an axial stress, but no radial or deviator stress, so it is not a triaxial "
+            f"{path}: has an axial stress, but no radial or deviator stress, "
+            "so it is not a triaxial "
             "test; it looks like an oedometer test. If a column was missed, name it with --map."
         )
     if not found:
@@ -124,7 +125,8 @@ def _check_enough(path: Path, layout: Layout, found: set[str]) -> None:
     widths = [max(i for i, cell in enumerate(row) if text_of(cell)) for row in layout.sample]
     if len(filled) > 1 and np.median(widths) > filled[-1] and len(filled) == len(layout.headings):
         raise UnclearError(
-            f"its rows have more cells than its {len(filled)} headings, as when a comma is both the "
+            f"its rows have more cells than its {len(filled)} headings, "
+            "as when a comma is both the "
             "separator and the decimal mark; save it with another separator"
         )
 
@@ -158,8 +160,12 @@ def _record(path: Path, log: Log, layout: Layout, source: Source) -> Record:
     events += [event(m.row, "mark", m.kind, m.raw) for m in (channels.marks if channels else [])]
     events += [event(0, "warning", text) for text in dict.fromkeys(log.warnings)]
     events = [*sorted(events, key=lambda e: e.row), event(log.rows, "end", "imported")]
-    about = {"source": path.name, "test": log.name, "title": title.entries(layout.title)}
-    about["understood"] = _understood(log, layout)  # type: ignore[assignment]
+    about: dict[str, Any] = {
+        "source": path.name,
+        "test": log.name,
+        "title": title.entries(layout.title),
+    }
+    about["understood"] = _understood(log, layout)
     name = log.name if "test" in log.columns else f"{path.stem} {log.name}".strip()
     setup = setup_as_json(channels.setup) if channels else None
     header = Header(name, "", units, setup, about, {"mapping": source.text} if source.text else {})
@@ -199,8 +205,8 @@ def _interpret(log: Log, stages: Stages) -> tuple[dict[str, Array], Channels | N
             raise UnclearError(
                 "its load or its displacement needs the specimen's height and diameter"
             )
-        channels = from_raw(log, stages)
-        return channels.reduced(), channels
+        raw = from_raw(log, stages)
+        return raw.reduced(), raw
 
     if np.isfinite(q[shear]).any() and strains.runs_backwards(
         log, "axial_strain", axial[shear], q[shear]

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import tomlkit
-from pydantic import StrictInt
+from pydantic import Field, StrictInt
 
 from calibration.model import POSITIVE, Settings, between
 from calibration.units import Length, Stress, Unit
@@ -39,9 +39,9 @@ class Stated(Settings):
 class Mapping(Settings):
     separator: Literal["\t", ";", ",", "|", " "] | None = None
     decimal: Literal[".", ","] | None = None
-    columns: dict[str, MappedColumn] = {}
+    columns: dict[str, MappedColumn] = Field(default_factory=dict)
     specimen: Stated = Stated()
-    tests: dict[str, Stated] = {}
+    tests: dict[str, Stated] = Field(default_factory=dict)
 
 
 class UnclearError(InputError):

@@ -62,7 +62,7 @@ def _shearing(log: Log, runs: list[slice]) -> list[bool]:
     reaches = [np.nanmax(abs(moved[r]), initial=0) - abs(ends(moved[r])[0]) for r in runs]
     spreads = [spread(resisted[rows]) for rows in runs]
     return [
-        advance > 0 and reach > 0.15 * max(reaches) and change > 0.15 * max(spreads)
+        bool(advance > 0 and reach > 0.15 * max(reaches) and change > 0.15 * max(spreads))
         for advance, reach, change in zip(advances, reaches, spreads, strict=True)
     ]
 

@@ -96,7 +96,7 @@ def pore_pressure(log: Log) -> Array | None:
         return v["pore_pressure"]
     if "excess_pore_pressure" in v:
         first = ends(v["back_pressure"])[0] if "back_pressure" in v else back or 0.0
-        return v["excess_pore_pressure"] + first
+        return v["excess_pore_pressure"] + float(first)
     return v.get("back_pressure", None if back is None else np.full(log.rows, back))
 
 
@@ -107,7 +107,7 @@ def radial_stress(log: Log, q: Array, shear: slice) -> Array:
     if not radial:
         if stated.effective_stress:
             rise = 0.0 if pore is None else pore - ends(pore[shear])[0]
-            return np.full(log.rows, stated.effective_stress) - rise
+            return np.full(log.rows, stated.effective_stress - rise)
         if not stated.cell_pressure:
             raise UnclearError("it has no cell pressure, radial stress or p′; state the pressure")
         return _less_pore_pressure(log, np.full(log.rows, stated.cell_pressure), pore)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import islice, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from calibration.curves import Array
 from daq_app.importers import cells
@@ -60,9 +61,9 @@ class Log:
     def rows(self) -> int:
         return len(next(iter(self.values.values()), ()))
 
-    def part(self, rows: slice | Array, name: str) -> "Log":
+    def part(self, rows: slice | NDArray[np.bool], name: str) -> "Log":
         columns = {quantity: replace(column) for quantity, column in self.columns.items()}
-        values = {quantity: column[rows].copy() for quantity, column in self.values.items()}  # type: ignore[index]
+        values = {quantity: column[rows].copy() for quantity, column in self.values.items()}
         return Log(name, columns, values, self.labels, self.stated, list(self.warnings))
 
     def remark(self, quantity: str, text: str, *, warn: bool = False) -> None:

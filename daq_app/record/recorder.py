@@ -137,7 +137,8 @@ class Recorder:
             kept = self._rescue(rescue_folder) if self.journal.unsaved else self.path
             raise TriaxError(
                 f"{self.path}: could not be finished ({getattr(error, 'strerror', 0) or error}). "
-                f'Every row is in {journal_of(kept)}; put that right, then run: triax recover "{kept}"'
+                f"Every row is in {journal_of(kept)}; put that right, "
+                f'then run: triax recover "{kept}"'
             ) from error
         finally:
             self.journal.close()

@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
@@ -34,14 +35,16 @@ def rendered(chart: Chart, kind: str, size: tuple[float, float] = (3.45, 2.65)) 
         labelled = []
         for trace in chart.traces:
             lap, place = divmod(trace.colour, len(COLOURS))
-            options = {
+            styles: dict[str, dict[str, Any]] = {
                 "line": {"linewidth": 1.1, "linestyle": _DASHES[lap % len(_DASHES)]},
                 "fit": {"linewidth": 1.3, "linestyle": "--"},
                 "guide": {"linewidth": 0.7, "linestyle": "--", "color": "#333333"},
                 "behind": {"linewidth": 0.8, "color": "#999999"},
                 "points": {"linestyle": "", "marker": "o", "markersize": 3.5},
-            }[trace.style]
-            (line,) = axes.plot(trace.x, trace.y, **{"color": COLOURS[place], **options})  # type: ignore[dict-item]
+            }
+            (line,) = axes.plot(
+                trace.x, trace.y, **{"color": COLOURS[place], **styles[trace.style]}
+            )
             if label := trace.label:
                 cut = label if len(label) <= _LONGEST_LABEL else f"…{label[1 - _LONGEST_LABEL :]}"
                 labelled.append((line, cut))

@@ -100,12 +100,10 @@ def _one_test(
     )
     pages.table("Calibrations", _calibration_rows(analysis))
     told = [event for event in record.events if event.kind not in ("mark", "result")]
-    rows = [[duration(e.time), e.kind.replace("_", " "), e.data.get("why", e.text)] for e in told]
-    if len(rows) > _MOST_EVENTS:
-        rows[_MOST_EVENTS - 1 : -1] = [
-            ["", "", f"{len(rows) - _MOST_EVENTS} more are in the record."]
-        ]
-    pages.table("Events", [["Time", "Kind", "What happened"], *rows])
+    lines = [[duration(e.time), e.kind.replace("_", " "), e.data.get("why", e.text)] for e in told]
+    if (more := len(lines) - _MOST_EVENTS) > 0:
+        lines[_MOST_EVENTS - 1 : -1] = [["", "", f"{more} more are in the record."]]
+    pages.table("Events", [["Time", "Kind", "What happened"], *lines])
 
 
 def _curve(curve: Curve) -> str:

@@ -105,27 +105,30 @@ def write_workbook(
     import xlsxwriter
 
     options = {"constant_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
-    with written_whole(path) as temporary, temporary.open("wb") as file:
-        with xlsxwriter.Workbook(file, options) as book:
-            bold = book.add_format({"bold": True})
-            for count, analysis in enumerate(analyses, 1):
-                suffix = f" {count}" * (len(analyses) > 1)
-                sheet = book.add_worksheet(f"Results{suffix}")
-                sheet.set_column(0, 2, 36)
-                for line, row in enumerate(_results(analysis, system, given or {})):
-                    sheet.write_row(line, 0, row, bold if len(row) == 1 else None)
-                rows = _rows(analysis, system, every, progress)
-                headings = next(rows)
-                for index, row in enumerate(rows):
-                    part, line = divmod(index, _ROWS_IN_A_SHEET)
-                    if not line:
-                        sheet = book.add_worksheet(
-                            f"Readings{suffix}" + f" part {part + 1}" * bool(part)
-                        )
-                        sheet.set_column(0, len(headings), 22)
-                        sheet.freeze_panes(1, 1)
-                        sheet.write_row(0, 0, headings, bold)
-                    sheet.write_row(line + 1, 0, row)
+    with (
+        written_whole(path) as temporary,
+        temporary.open("wb") as file,
+        xlsxwriter.Workbook(file, options) as book,
+    ):
+        bold = book.add_format({"bold": True})
+        for count, analysis in enumerate(analyses, 1):
+            suffix = f" {count}" * (len(analyses) > 1)
+            sheet = book.add_worksheet(f"Results{suffix}")
+            sheet.set_column(0, 2, 36)
+            for line, row in enumerate(_results(analysis, system, given or {})):
+                sheet.write_row(line, 0, row, bold if len(row) == 1 else None)
+            rows = _rows(analysis, system, every, progress)
+            headings = next(rows)
+            for index, row in enumerate(rows):
+                part, line = divmod(index, _ROWS_IN_A_SHEET)
+                if not line:
+                    sheet = book.add_worksheet(
+                        f"Readings{suffix}" + f" part {part + 1}" * bool(part)
+                    )
+                    sheet.set_column(0, len(headings), 22)
+                    sheet.freeze_panes(1, 1)
+                    sheet.write_row(0, 0, headings, bold)
+                sheet.write_row(line + 1, 0, row)
 
 
 def _results(analysis: Analysis, system: System, given: Mapping[str, str]) -> Iterator[list[Any]]:

@@ -25,7 +25,8 @@ def changed(text: str, changes: Mapping[tuple[str, ...], Any]) -> str:
         if value is None:
             table.pop(key, None)
         elif isinstance(value, list) and value and isinstance(value[0], list):
-            table[key] = tomlkit.item(value).multiline(True)
+            table[key] = rows = tomlkit.array().multiline(True)
+            rows.extend(value)
         elif table.get(key) != value:
             table[key] = value
     return tomlkit.dumps(document)

@@ -185,7 +185,8 @@ class _Checker:
                 ):
                     raise self.fault(
                         key,
-                        "would zero outputs that must be kept; use it only on a module that drives nothing but a frame that stops at 0 V",
+                        "would zero outputs that must be kept; use it only on a module "
+                        "that drives nothing but a frame that stops at 0 V",
                     )
                 if seconds < 3 * file.period:
                     raise self.fault(

@@ -43,7 +43,7 @@ class Script:
         self.summary = (self.function.__doc__ or module.__doc__ or "").strip().partition("\n")[0]
 
     def _entry(self, module: types.ModuleType) -> Callable[..., protocols.Protocol]:
-        found = {
+        found: dict[str, Callable[..., protocols.Protocol]] = {
             name: value
             for name, value in vars(module).items()
             if inspect.isgeneratorfunction(value)

@@ -51,7 +51,8 @@ def find(name: str, built_in: Mapping[str, Path], what: str, suffix: str) -> Sou
     path = Path(name)
     if not path.exists() and not path.suffix:
         raise InputError(
-            f'There is no {what} "{name}": {nearest(name, built_in)}, or the path of a {suffix} file.'
+            f'There is no {what} "{name}": {nearest(name, built_in)}, '
+            f"or the path of a {suffix} file."
         )
     return Source(name, decode(read_bytes(path, _LARGEST_FILE)))
 

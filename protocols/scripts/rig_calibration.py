@@ -17,5 +17,5 @@ def rig_calibration(
         yield p.Stroke(stroke, speed)
         yield p.Stroke(-stroke, speed)
     yield p.Ramp(cell_pressure=0.05 * max_pressure)
-    pressed = yield p.Stroke("10 mm", 2 * speed, load=max_load)
+    pressed = yield p.Stroke(p.amount("10 mm"), 2 * speed, load=max_load)
     yield p.Stroke(-pressed.travel, 10 * speed)

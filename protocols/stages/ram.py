@@ -87,7 +87,7 @@ class Dock(Stage):
         yield Zero("load_zero", free.readings)
         limit = run.now.displacement + self.reach
         yield (near := _Approach(free.load, force, speed, self.reach, limit))
-        # Even this force shortens a soft clay by 0.1 %, so look back to where the ram first touched.
+        # Even this force shortens a soft clay by 0.1 %, so look back to the first touch.
         yield Zero("contact", 1, ago=near.touched_ago)
         yield Pause(20 * run.rig.period)
         run.docked = True

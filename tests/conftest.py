@@ -1,0 +1,69 @@
+import importlib
+import json
+import os
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from daq_app.cli import main
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+try:
+    importlib.import_module("PySide6.QtWidgets")
+    pytest_plugins = ["pytestqt.plugin"]
+except ImportError:  # Qt's system libraries are missing
+    collect_ignore = ["gui"]
+
+
+@pytest.fixture(autouse=True)
+def private_folders(tmp_path, tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("TRIAX_HOME", str(tmp_path_factory.mktemp("home")))
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Other laboratories' data, which may not be copied into the project."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip("needs other laboratories' data in ../shared")
+    return SHARED
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def triax(capsys, monkeypatch):
+    """The command, in this process."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        monkeypatch.setattr(sys, "argv", ["triax", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return Ran(ended.value.code or 0, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,113 @@
+"""Every driver, wired to an emulator whose channels hold known values."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from drivers.catalogue import DRIVERS
+from drivers.described_modbus import InputRegister, OutputRegister
+from drivers.described_text import Query
+from drivers.transports import MemoryTransport
+from simulators.emulators import dcon, others
+from simulators.emulators.digitshow import BoardEmulator
+from simulators.emulators.isco import IscoEmulator
+from simulators.emulators.keysight import KeysightEmulator
+from simulators.emulators.pace import PaceEmulator
+from simulators.emulators.scl import SclEmulator
+from simulators.emulators.tmcl import TmclEmulator
+
+
+class Kit(NamedTuple):
+    driver: str
+    emulator: Callable  # given its inputs, and what to call with an output
+    values: dict
+    options: dict | None = None
+    resolution: float = 1e-3
+    output: int | None = None
+    sealed: bool = False  # its replies carry a checksum
+
+
+VOLTS = {"scale": 6.144 / 32767}
+MODBUS = {
+    "inputs": {1: InputRegister(register=8, **VOLTS), 2: InputRegister(register=9, **VOLTS)},
+    "outputs": {1: OutputRegister(register=3, scale=0.001, range=(0, 10))},
+}
+SCPI = {"inputs": {1: Query(query=":SENS:PRES?", reply=":SENS:PRES {}", unit="bar")}}
+KITS = [
+    Kit(
+        "digitshow",
+        lambda i, o: BoardEmulator(i, {3: o}),
+        {9: 2.5, 0: -1.25},
+        output=3,
+        sealed=True,
+    ),
+    Kit(
+        "modbus",
+        lambda i, o: BoardEmulator({8: i[1], 9: i[2]}, {3: o}),
+        {1: 1.5, 2: 4.0},
+        MODBUS,
+        output=1,
+        sealed=True,
+    ),
+    Kit(
+        "keysight-34970a",
+        lambda i, o: KeysightEmulator(i, {204: o}),
+        {103: 2.5, 101: -1.25},
+        output=204,
+    ),
+    Kit("keithley-2700", lambda i, o: others.KeithleyEmulator(i), {103: 2.5, 101: -1.25}),
+    Kit(
+        "icpdas-7017",
+        lambda i, o: dcon.InputModule(i, checksum=True),
+        {5: 2.5, 0: -1.25},
+        {"checksum": True},
+        sealed=True,
+    ),
+    Kit("adam-4017", lambda i, o: dcon.InputModule(i), {5: 2.5, 0: -1.25}),
+    Kit("icpdas-7024", lambda i, o: dcon.OutputModule({2: o}), {}, output=2),
+    Kit("gds-pad", lambda i, o: others.PadEmulator(i), {7: 12345, 0: -678}),
+    Kit("druck-pace", lambda i, o: PaceEmulator(i[1], o, 3500), {1: 312.5}),
+    Kit("scpi", lambda i, o: PaceEmulator(lambda: 100 * i[1](), o, 3500), {1: 3.125}, SCPI),
+    Kit(
+        "alicat",
+        lambda i, o: others.AlicatEmulator(i[1], o, 6.894757),
+        {1: 312.5},
+        {"pressure_unit": "psi"},
+        0.04,
+    ),
+    Kit(
+        "isco", lambda i, o: IscoEmulator(i[1], o, i[2]), {1: 312.5, 2: 1e5}, None, 0.7, sealed=True
+    ),
+    Kit(
+        "text-stream",
+        lambda i, o: others.StreamEmulator("ST,{:+.3f} g;{:.2f}", [i[1], i[2]]),
+        {1: 123.456, 2: 21.5},
+        {"line": "ST,{} g;{}"},
+    ),
+    Kit("applied-motion-scl", lambda i, o: SclEmulator(), {}),
+    Kit("trinamic-tmcl", lambda i, o: TmclEmulator(), {}),
+]
+
+
+class Wired:
+    def __init__(self, kit):
+        self.values, self.outputs, self.tamper = dict(kit.values), [], None
+        inputs = {channel: lambda c=channel: self.values[c] for channel in kit.values}
+        self.emulator = kit.emulator(inputs, self.outputs.append)
+        self.transport = MemoryTransport(self._respond)
+        self.driver = DRIVERS[kit.driver](self.transport, **kit.options or {})
+        self.connect()
+
+    def connect(self):
+        return self.driver.connect(list(self.values))
+
+    def _respond(self, request):
+        reply = self.emulator.receive(request)
+        return self.tamper(request, reply) if self.tamper and reply else reply
+
+
+def kits(wanted):
+    return [kit for kit in KITS if wanted(kit)]
+
+
+def name(kit):
+    return kit.driver
