@@ -36,7 +36,9 @@ def main(arguments: list[str]) -> int:
         sys.exit("Triax needs Python 3.11 or later. Install it from python.org.")
     if arguments[:1] == ["test"]:
         install("[dev]")
-        return subprocess.call([PYTHON, "-m", "pytest", "-n", "auto", *arguments[1:]], cwd=ROOT)
+        return subprocess.call(
+            [PYTHON, "-m", "pytest", "-n3", "--dist=worksteal", *arguments[1:]], cwd=ROOT
+        )
     install("")
     triax = subprocess.Popen([PYTHON, "-m", "daq_app", *arguments])
     while True:

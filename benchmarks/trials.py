@@ -37,7 +37,9 @@ class Trial(NamedTuple):
         return float(np.abs(strain - strain[0]).max())
 
 
-def trial(protocol, specimen, *settings, rig="sim", seed=0, faults=(), watcher=None, out=None):
+def trial(
+    protocol, specimen, *settings, rig="sim", seed=0, faults=(), watcher=None, out=None, within=2e5
+):
     plan, truth = make_plan(str(protocol), str(rig), str(specimen), settings), io.StringIO()
     simulated = Simulated(laboratory_for(plan, seed, faults), truth=truth)
     soils, machine = {}, simulated.laboratory.machine
@@ -47,7 +49,11 @@ def trial(protocol, specimen, *settings, rig="sim", seed=0, faults=(), watcher=N
             if event.kind == "stage" and hasattr(machine, "specimen"):
                 soils.setdefault(event.text, copy.deepcopy(machine.specimen.soil))
 
+        def give_up(stage):
+            assert engine.clock.now() < within, f"{stage} never ended"
+
         engine.book.listeners.append(keep_soil)
+        engine.after_tick.append(give_up)
         if watcher:
             watcher(engine, desk, simulated)
 

@@ -61,6 +61,7 @@ class K0Loop(Step):
     _same_readings: int = 0
     _travel_unseen: float = 0.0
     _lost_at: float = 0.0
+    _leak_told: bool = False
 
     def tick(self, run: Run) -> bool:
         now, period = run.now, run.rig.period
@@ -75,6 +76,7 @@ class K0Loop(Step):
         self.strain += (reading - self.strain) * period / (smoothing + period)
         self.worst_strain = max(self.worst_strain, abs(self.strain))
         self._watch_gauge(reading)
+        self._watch_volume(run)
 
         stiffness = self.tuning.stiffness * math.sqrt(max(now.p_eff, 1.0) / self.tuning.stress)
         fastest = run.rig.most("speed") / now.height
@@ -142,6 +144,18 @@ class K0Loop(Step):
             raise AlarmError(
                 f"The cell pressure is stuck at {measured:.0f} kPa. Check the controller and its "
                 "supply, then resume."
+            )
+
+    def _watch_volume(self, run: Run) -> None:
+        """At no lateral strain εv is εa, so any other water is coming through the membrane."""
+        now, wet = run.now, "sensors.volume" in run.rig.parts and not run.rig.specimen.dry
+        extra = now.volumetric_strain - now.axial_strain
+        if wet and not self._leak_told and abs(extra) > 0.01 + 0.2 * abs(now.axial_strain):
+            self._leak_told = True
+            raise AlarmError(
+                f"The volume has changed by {100 * extra:+.1f} % more than the height and the "
+                "radial gauge explain. Look for a leak, then resume.",
+                isolate=True,
             )
 
     def _watch_gauge(self, reading: float) -> None:

@@ -43,7 +43,10 @@ class MovePressures(Step):
             command.cell_pressure, command.back_pressure = self.cell, self.back  # a person ramps
             return True
         if self._first_stress is None:
-            self._first_stress = now.sigma_r_eff
+            # What σ′r will settle at. It may still be on its way there, and would never come back.
+            settled = command.cell_pressure - command.back_pressure
+            settled += max(-now.excess_pore_pressure, 0.0)
+            self._first_stress = max(now.sigma_r_eff, settled * command.drain_open)
         if now.sigma_r_eff - self._first_stress > self.allowed_rise:
             return not command.drain_open
         cell_left, back_left = self.cell - command.cell_pressure, self.back - command.back_pressure

@@ -73,7 +73,7 @@ class Laboratory:
         self._changes.append((fault.start, fault, True))
         if fault.name == "swapped":  # a cable has to come out before it can go into another
             self.inject(Fault("silent", fault.target, fault.start, 3.0))
-            self._changes.append((fault.start + 3.001, fault, True))
+            self._changes.append((fault.start + 3.0, fault, True))
         self._changes.append((fault.start + fault.duration, fault, False))
         self._changes.sort(key=lambda change: change[0])
 

@@ -36,18 +36,18 @@ class Controller:
 
     def __init__(self, mechanics: Mechanics, pressure: float) -> None:
         self._mechanics = mechanics
-        self.pressure = self._target = pressure
+        self.pressure = self.target = pressure
         self.supply = mechanics.supply_pressure
         self.leaking = False  # the supply has failed, and the pressure is seeping away
 
     def set(self, kpa: float) -> None:
         step = self._mechanics.controller_step
-        self._target = max(round(kpa / step) * step, 0.0)
+        self.target = max(round(kpa / step) * step, 0.0)
 
     def after(self, seconds: float) -> float:
         if self.leaking:
             return self.pressure * math.exp(-seconds / _SEEPING_TIME)
-        target = min(self._target, self.supply)
+        target = min(self.target, self.supply)
         left = math.exp(-seconds / self._mechanics.controller_lag)
         return target + (self.pressure - target) * left
 
@@ -148,4 +148,5 @@ class Machine:
             "pore_pressure_kpa": specimen.fluid.pressure,
             "cell_pressure_kpa": self.cell.pressure,
             "void_ratio": soil.e,
+            "platen_mm": self.platen,
         }

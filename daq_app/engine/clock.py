@@ -42,6 +42,7 @@ class VirtualClock:
 
     def __init__(self, advance_to: Callable[[float], None], speed: float = math.inf) -> None:
         self._advance_to, self._speed = advance_to, speed
+        self.slow_when_held = True  # or it would fill the disk while it waits for the operator
         self._now = 0.0
         self._started = time.time()
         self._last = time.perf_counter()  # when, in real time, `_now` was due
@@ -53,8 +54,7 @@ class VirtualClock:
         return self._started + self._now
 
     def wait_until(self, deadline: float, *, held: bool) -> bool:
-        # Held at full speed, it would fill the disk while it waits for the operator.
-        speed = min(self._speed, 1.0) if held else self._speed
+        speed = min(self._speed, 1.0) if held and self.slow_when_held else self._speed
         if speed < math.inf:
             due, real = self._last + (deadline - self._now) / speed, time.perf_counter()
             if due > real:

@@ -1,12 +1,13 @@
 """Looks at every reading, on the sensors' own signals, so that no correction can hide a fault."""
 
+import math
 from collections.abc import Callable, Collection, Mapping
 
 from calibration.rows import AnySetup
 from calibration.setup import Setup
 from daq_app.engine.hardware import SetPoints
 from daq_app.engine.limits import Limiter, Signals, is_driven, out_of_range, words
-from daq_app.engine.watches import Burst, Following, Frozen, Leak, Straying
+from daq_app.engine.watches import Burst, Dead, Following, Frozen, Leak, Straying
 from daq_app.settings.rig import Rig
 from protocols.core import AlarmError
 
@@ -30,13 +31,13 @@ class Guard:
         self._rig, self._limiter, self._warn = rig, limiter, warn
         self._height, self._volume = setup.specimen.height, setup.specimen.volume
         self._needed = needed_roles(rig, setup)
-        self._spare = [role for role in ("radial", "settlement") if role in rig.sensors]
+        self._spare = {r: Frozen(r, math.inf) for r in ("radial", "settlement") if r in rig.sensors}
         wet = isinstance(setup, Setup) and not setup.specimen.dry
         self._gauge = setup.volume_gauge if isinstance(setup, Setup) and wet else None
         if self._gauge and rig.sensors[self._gauge].by_hand:
             self._gauge = None  # its readings come in steps, and a person is watching it
         self._frozen = [
-            Frozen(r, _DRIVE_NEEDED.get(r, float("inf")))
+            Frozen(r, _DRIVE_NEEDED.get(r, math.inf))
             for r in self._needed
             if not rig.sensors[r].by_hand
         ]
@@ -46,6 +47,7 @@ class Guard:
         controlled = (r for r in _PRESSURES if is_driven(rig, r))
         self._straying = [Straying(role) for role in controlled if role in self._needed]
         self._leak, self._burst = Leak(), Burst()
+        self._dead = None if rig.sensors["load"].by_hand else Dead()
         self._before: Signals = {}
         self._targets = limiter.targets
 
@@ -73,10 +75,7 @@ class Guard:
             if not low - 0.01 * (high - low) <= signals[role] <= high + 0.01 * (high - low):
                 self._in_calibration = [other for other in self._in_calibration if other != role]
                 self._warn(f"The {words(role)} sensor is being used outside its calibrated range.")
-        for role in self._spare:
-            if problem := out_of_range(self._rig, role, self._rig.sensors[role].curve(raw[role])):
-                self._spare = [other for other in self._spare if other != role]
-                self._warn(f"{problem} Its readings from here on are not to be trusted.")
+        self._check_spare(raw, repeated)
         before, self._before = self._before or signals, signals
         targets, earlier, self._targets = (
             self._limiter.targets,
@@ -99,6 +98,8 @@ class Guard:
             self._following.check(signals["displacement"], sent.frame_speed * seconds, seconds)
         drives = {role: targets[role] - earlier[role] for role in _PRESSURES}
         drives.update(load=moved * touching, displacement=sent.frame_speed * seconds)
+        if self._dead:
+            self._dead.check(raw["load"], bool(sent.frame_speed))
         for frozen in self._frozen:
             if frozen.role not in repeated:
                 frozen.check(raw[frozen.role], drives.get(frozen.role, 0.0))
@@ -108,3 +109,17 @@ class Guard:
             pressures = (targets["cell_pressure"], targets["back_pressure"], sent.drain_open)
             strain = sent.frame_speed * seconds / self._height
             self._leak.check(signals[self._gauge] / self._volume, strain, pressures, seconds)
+
+    def _check_spare(self, raw: Signals, repeated: Collection[str]) -> None:
+        """The test can go on without these, so a fault is a warning."""
+        for role, frozen in list(self._spare.items()):
+            sensor = self._rig.sensors[role]
+            problem = out_of_range(self._rig, role, sensor.curve(raw[role]))
+            try:
+                if not (problem or sensor.by_hand or role in repeated):
+                    frozen.check(raw[role], 0.0)
+            except AlarmError:
+                problem = f"The {role} sensor has frozen."
+            if problem:
+                del self._spare[role]
+                self._warn(f"{problem} Its readings from here on are not to be trusted.")

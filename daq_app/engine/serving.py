@@ -19,7 +19,7 @@ from daq_app.settings.rig import Rig, load_rig
 from simulators.server import Server
 
 _OVER_VISA = ("keysight-34970a", "keithley-2700", "druck-pace", "scpi")
-_PERIOD = "0.1 s"  # emulators answer at once, and docking takes a set number of readings
+_PERIOD = 0.1  # s; emulators answer at once, and docking takes a set number of readings
 
 
 def serve(
@@ -79,7 +79,7 @@ def serve(
 def _reaching(rig: Rig, addresses: dict[str, str]) -> str:
     document: Any = tomlkit.parse(rig.source.text)
     if document.pop("simulation", None):
-        document["period"] = _PERIOD
+        document["period"] = f"{min(rig.file.period, _PERIOD):g} s"
     for name, address in addresses.items():
         document["instruments"][name]["address"] = address
     return tomlkit.dumps(document)

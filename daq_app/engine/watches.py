@@ -45,7 +45,24 @@ class Frozen:
         # Noise of more than a count. A quiet sensor that flickers between two may rightly rest.
         steps = list(self._steps)[:-_SAME_WHEN_FROZEN]
         turns = sum(a * b < 0 for a, b in pairwise(steps))
-        return turns > 0.4 * _HISTORY and steps.count(0.0) < 0.2 * _HISTORY
+        return turns >= 6 and steps.count(0.0) < 0.2 * len(steps)
+
+
+@dataclass
+class Dead:
+    """A load cell that has never given a sign of life would let the ram crush the specimen."""
+
+    _first: float | None = None
+    _moving_for: float = 0  # readings
+
+    def check(self, load: float, moving: bool) -> None:
+        self._first = load if self._first is None else self._first
+        self._moving_for += moving if load == self._first else math.inf
+        if moving and self._moving_for == _SAME_WHEN_FROZEN:
+            raise AlarmError(
+                "The load sensor has read exactly the same since the test began. Press on it to "
+                "see that it is alive, then resume."
+            )
 
 
 @dataclass
@@ -136,12 +153,8 @@ class Leak:
                 isolate=True,
             )
         if self._waited >= self._window:
-            self._since, self._before, self._window, self._waited = (
-                volume,
-                flow,
-                2 * self._window,
-                0,
-            )
+            self._since, self._before, self._window = volume, flow, 2 * self._window
+            self._waited = self._strained = 0.0
 
     def _restart(self, volume: float, pressures: tuple[float, float, bool]) -> None:
         # Shear going on as before needs no first window to compare with.

@@ -1,0 +1,108 @@
+"""Real-time tests from a separate process against `triax sim`, killed in every stage and resumed.
+
+python -m benchmarks.wire
+"""
+
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from benchmarks.faults import QUICK
+from benchmarks.trials import trial
+from daq_app.analysis.one_test import Analysis
+from daq_app.engine.link import NotRunningError, Remote
+from daq_app.record.recovery import open_record
+from daq_app.settings.rig import BUILT_IN
+
+SPECIMEN = "toyoura-dense"
+_INTO_THE_STAGE = {"shear": 5.0, "k0": 25.0, "unload": 0.3}  # s
+
+
+@contextmanager
+def started(*arguments):
+    command = [sys.executable, "-m", "daq_app", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def until(condition, patience=240.0):
+    give_up = time.monotonic() + patience
+    while not (found := condition()):
+        assert time.monotonic() < give_up, "waited too long"
+        time.sleep(0.05)
+    return found
+
+
+def ask(record, name="status", argument=None):
+    with suppress(NotRunningError), closing(Remote(record)) as remote:
+        return remote.ask(name, argument)
+    return {}
+
+
+def brisk_rig(folder, rig):
+    """A built-in rig that reads 20 times a second and has quick controllers."""
+    text = re.sub('period = ".*"', 'period = "0.05 s"', BUILT_IN[rig].read_text("utf-8"))
+    (path := folder / "brisk.toml").write_text(text + 'controller_lag = "0.2 s"\n', "utf-8")
+    return path
+
+
+@contextmanager
+def served(folder, rig="sim", *options):
+    """Yields the rig file that reaches it."""
+    reaching = folder / "rig.toml"
+    serve = ["sim", "--specimen", SPECIMEN, "--rig", brisk_rig(folder, rig), "--rig-out", reaching]
+    with started(*serve, "--truth", folder / "truth.csv", *options):
+        until(reaching.exists)
+        yield reaching
+
+
+def over_the_wire(folder, rig, kind, *, killing):
+    """The record, and the same test's results when it runs unbroken in memory."""
+    path, killed, settings = folder / "t.h5", [], (f"kind={kind}", "tolerance=0.02%")
+
+    def due(engine):
+        status = ask(path)
+        assert not status.get("hold"), status["message"]
+        stage = status.get("stage") if killing else None
+        late = stage and status["stage_time_s"] >= _INTO_THE_STAGE.get(stage, 0.5)
+        if late and stage not in (*killed, "wait"):
+            killed.append(stage)
+            return True
+        return engine.poll() is not None
+
+    with served(folder, rig) as reaching:
+        command = ["run", QUICK, "--rig", reaching, "--specimen", SPECIMEN, "--out", path]
+        command += [f"--set={setting}" for setting in settings]
+        while True:
+            with started(*command, "--quiet") as engine:
+                until(lambda: due(engine))  # noqa: B023
+                if (status := engine.poll()) is not None:
+                    assert status == 0
+                    break
+            command = ["resume", path]
+    unbroken = trial(QUICK, SPECIMEN, *settings, rig=folder / "brisk.toml")
+    return open_record(path), unbroken.results
+
+
+def compared(rig, kind):
+    with tempfile.TemporaryDirectory() as folder:
+        record, unbroken = over_the_wire(Path(folder), rig, kind, killing=True)
+        part, key = ("k0", "value") if kind == "k0" else ("failure", "q_kpa")
+        figures = (f"{r[part][key]:.4g}" for r in (Analysis(record).results, unbroken))
+        return f"| {rig} | {kind} | {len(record.of_kind('gap'))} | {' | '.join(figures)} |"
+
+
+if __name__ == "__main__":
+    print("| Rig | Test | Kills | Peak q or K0 | Unbroken |\n|---|---|---|---|---|")
+    cases = [(rig, kind) for rig in ("sim", "sim-board", "sim-modules") for kind in ("cid", "k0")]
+    with ThreadPoolExecutor(6) as pool:
+        for line in pool.map(compared, *zip(*cases, strict=True)):
+            print(line, flush=True)

@@ -1,0 +1,99 @@
+import errno
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.crashes import kills
+from benchmarks.faults import FAULTS, QUICK, STAGES, strike
+from benchmarks.trials import trial
+from daq_app.errors import InputError
+from daq_app.record import recorder
+from daq_app.settings.rig import BUILT_IN
+
+
+def rig_with(old, new, rig="sim"):
+    text = BUILT_IN[rig].read_text("utf-8")
+    assert old in text
+    Path("rig.toml").write_text(text.replace(old, new, 1), "utf-8")
+    return "rig.toml"
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_every_fault_in_every_stage(fault):
+    for stage in STAGES:
+        found = strike(fault, stage)
+        wanted = "recovered" if fault.startswith(("silent", "garbled")) else "hold"
+        assert found.ending == ("warned" if fault == "frozen:radial" and stage != "k0" else wanted)
+        assert found.ran_on < 0.01 and found.lowest_set_point > 0.9 and found.peak_load < 500
+
+
+def test_twenty_kills_lose_no_row():
+    lost, wrong, in_hand = np.array(list(kills(20))).T
+    assert (len(lost), lost.sum(), wrong.sum()) == (20, 0, 0) and in_hand.max() <= 1
+
+
+def test_a_dead_load_cell_does_not_crush_the_specimen():
+    found = trial(QUICK, "toyoura-dense", faults=["frozen:load@0s"])
+    assert "load sensor" in found.ending.message and found.truth["q_kpa"].max() < 0.1
+
+
+def test_the_load_limit_holds_before_it_is_passed():
+    found = trial(QUICK, "toyoura-dense", rig=rig_with('load = "24 kN"', 'load = "250 N"'))
+    assert "limits.load" in found.ending.message
+    assert 200 < found.record.corrected["load"].max() < 251
+
+
+def test_one_dead_actuator_does_not_keep_the_frame_running():
+    found = trial(QUICK, "toyoura-dense", faults=["silent:cell@155s"])
+    platen = found.truth["platen_mm"][found.truth["time_s"] > 158]
+    assert 'Lost "cell"' in found.ending.message and np.ptp(platen) == 0
+
+
+def test_a_full_disk_holds_the_rig_and_keeps_every_row():
+    class Full:
+        def write(self, data):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    def watcher(engine, desk, simulated):
+        journal, simulated.unattended, engine.clock.slow_when_held = (
+            engine.recorder.journal,
+            False,
+            False,
+        )
+        file = journal._file
+
+        def fill(stage):
+            now = engine.clock.now()
+            journal._file = Full() if 150 <= now < 170 else file
+            if now == 175:
+                desk.order("resume")
+
+        engine.after_tick.append(fill)
+
+    found = trial(QUICK, "toyoura-dense", watcher=watcher)
+    assert "No space left" in found.record.of_kind("alarm")[0].text and found.record.complete
+    np.testing.assert_array_equal(found.record.time, found.truth["time_s"])
+    assert (
+        np.ptp(found.truth["platen_mm"][(found.record.time > 151) & (found.record.time < 175)]) == 0
+    )
+
+
+def test_too_little_space_is_refused_at_the_start(monkeypatch):
+    monkeypatch.setattr(recorder, "free_space", lambda path: 1e6)
+    with pytest.raises(InputError, match="1 MB are free"):
+        trial(QUICK, "toyoura-dense")
+
+
+def test_the_notify_command_gets_its_text_as_data():
+    from benchmarks.wire import until
+
+    text = '"; touch hacked; $(touch hacked)'
+    Path("ask.py").write_text(f"import protocols as p\ndef ask():\n    yield p.Prompt({text!r})\n")
+    code = "import os; open(os.environ['TRIAX_KIND'], 'w').write(os.environ['TRIAX_MESSAGE'])"
+    command = json.dumps([sys.executable, "-c", code])
+    trial("ask.py", "toyoura-dense", rig=rig_with("period =", f"notify = {command}\nperiod ="))
+    assert until(lambda: Path("prompt").exists() and Path("prompt").read_text(), 20) == text
+    assert not Path("hacked").exists()
