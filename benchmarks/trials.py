@@ -38,7 +38,7 @@ class Trial(NamedTuple):
 
 
 def trial(
-    protocol, specimen, *settings, rig="sim", seed=0, faults=(), watcher=None, out=None, within=2e5
+    protocol, specimen, *settings, rig="sim", seed=0, faults=(), watcher=None, out=None, within=1e5
 ):
     plan, truth = make_plan(str(protocol), str(rig), str(specimen), settings), io.StringIO()
     simulated = Simulated(laboratory_for(plan, seed, faults), truth=truth)

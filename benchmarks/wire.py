@@ -20,7 +20,7 @@ from daq_app.record.recovery import open_record
 from daq_app.settings.rig import BUILT_IN
 
 SPECIMEN = "toyoura-dense"
-_INTO_THE_STAGE = {"shear": 5.0, "k0": 25.0, "unload": 0.3}  # s
+_INTO_THE_STAGE = {"shear": 5.0, "k0": 20.0, "unload": 0.3}  # s
 
 
 @contextmanager
@@ -66,7 +66,7 @@ def served(folder, rig="sim", *options):
 
 def over_the_wire(folder, rig, kind, *, killing):
     """The record, and the same test's results when it runs unbroken in memory."""
-    path, killed, settings = folder / "t.h5", [], (f"kind={kind}", "tolerance=0.02%")
+    path, killed, settings = folder / "t.h5", [], (f"kind={kind}", "tolerance=0.02%", "axial_stress=90kPa")
 
     def due(engine):
         status = ask(path)

@@ -89,6 +89,9 @@ class K0Loop(Step):
             wanted = gain * lead + 2 * self.strain / (_BULGE * response)
             axial_rate = self.direction * clip(self.direction * wanted, 0.0, fastest)
             push = lead * period
+            if not axial_rate and self.direction * self.strain < 0:
+                # The frame has gone too far and never reverses, so only the cell can put it right.
+                push -= stiffness * self.strain * period / response
             self.ratio.add(now.axial_strain, push, learning)
         else:
             axial_rate = lead

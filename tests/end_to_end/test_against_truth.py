@@ -118,7 +118,7 @@ def test_k0_holds_when_the_controller_saturates():
 def test_k0_led_by_the_cell_then_unloaded_reloaded_and_sheared():
     loop = ("axial_stress=300kPa", "unload_to=150kPa", "reload_to=350kPa")
     shear = ("shear=undrained", "shear_rate=1%/min", "max_strain=1%")
-    found = trial("k0", "toyoura-loose", *loop, *shear, "cell_pressure_rate=10kPa/min")
+    found = trial("k0", "toyoura-loose", *loop, *shear, "cell_pressure_rate=10kPa/min", within=6000)
     rows = np.flatnonzero(np.char.startswith(found.truth["stage"], "k0"))
     assert np.ptp(found.truth["radial_strain"][rows]) < 1e-4
     unloaded = [point for point in found.results["k0"]["curve"] if point["stage"] == "k0-unload"][
@@ -137,7 +137,7 @@ def test_k0_led_by_the_cell_then_unloaded_reloaded_and_sheared():
 def test_toyoura_ends_on_its_steady_state(set_up, void_ratio, steady_p):
     void = f"specimen.void_ratio={set_up}"
     found = trial(
-        "ciu", "toyoura-dense", void, "effective_stress=1000kPa", "max_strain=35%", *BRISK
+        "ciu", "toyoura-dense", void, "effective_stress=1000kPa", "back_pressure=900kPa", "max_strain=35%", *BRISK
     )
     shear = found.results["shear"]
     assert shear["start_void_ratio"] == pytest.approx(void_ratio, abs=0.002)

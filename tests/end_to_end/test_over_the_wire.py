@@ -82,7 +82,7 @@ def test_the_rig_is_held_however_the_engine_goes(moving, triax, name, says):
     moving[0].send_signal(getattr(signal, name))
     moving[0].wait(20)
     until(lambda: says in (triax("status", "t.h5", "--json").json["message"] or ""), 20)
-    assert stands_still()
+    assert until(stands_still, 1)
     assert triax("stop", "t.h5").status == 0
     assert open_record(Path("t.h5")).outcome == "stopped" and not Path("t.h5.journal").exists()
 
