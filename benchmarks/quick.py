@@ -6,7 +6,10 @@ import protocols as p
 
 
 def quick(
-    kind: Literal["cid", "ciu", "k0"] = "cid", axial_stress: p.Stress = 130.0, tolerance: p.Strain = 5e-5, rest: p.Duration = 1.0
+    kind: Literal["cid", "ciu", "k0"] = "cid",
+    axial_stress: p.Stress = 130.0,
+    tolerance: p.Strain = 5e-5,
+    rest: p.Duration = 1.0,
 ):
     brisk = {"pressure_rate": "600 kPa/min", "settle_time": "2 s"}
     yield p.Saturate("30 kPa", target_b=0, effective_stress="30 kPa", b_step="5 kPa", **brisk)

@@ -66,7 +66,11 @@ def served(folder, rig="sim", *options):
 
 def over_the_wire(folder, rig, kind, *, killing):
     """The record, and the same test's results when it runs unbroken in memory."""
-    path, killed, settings = folder / "t.h5", [], (f"kind={kind}", "tolerance=0.02%", "axial_stress=90kPa")
+    path, killed, settings = (
+        folder / "t.h5",
+        [],
+        (f"kind={kind}", "tolerance=0.02%", "axial_stress=90kPa"),
+    )
 
     def due(engine):
         status = ask(path)
@@ -83,7 +87,7 @@ def over_the_wire(folder, rig, kind, *, killing):
         command += [f"--set={setting}" for setting in settings]
         while True:
             with started(*command, "--quiet") as engine:
-                until(lambda: due(engine))  # noqa: B023
+                until(lambda: due(engine))
                 if (status := engine.poll()) is not None:
                     assert status == 0
                     break

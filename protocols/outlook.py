@@ -24,7 +24,7 @@ class Capabilities:
     mounted: Specimen | BoxSpecimen
     period: float
     parts: frozenset[str]  # the rig file's tables, such as "sensors.radial" and "back_controller"
-    bounds: Mapping[str, Bound]  # the most of cell_pressure, back_pressure, load, travel and speed
+    bounds: Mapping[str, Bound]  # the most pressure, load, speed, travel and retreat
     can_pull: bool = False
 
     @property
@@ -121,7 +121,8 @@ class Outlook:
         self.shear_strain = strain
         if self.shortening > 0.6 * self.rig.specimen.height:
             raise ProtocolError("would shorten the specimen by over 60 %; lower max_strain")
-        self.within("travel", self.shortening, "mm", f"a max_strain of {show(strain, 'ratio')}")
+        way = "travel" if self.shortening > 0 else "retreat"
+        self.within(way, self.shortening, "mm", f"a max_strain of {show(strain, 'ratio')}")
 
     def reading(self) -> Reading:
         """A nominal reading, for scripts that look at a stage's result."""

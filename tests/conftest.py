@@ -8,6 +8,8 @@ from typing import NamedTuple
 import pytest
 from hypothesis import HealthCheck, settings
 
+from benchmarks.faults import QUICK
+from benchmarks.trials import trial
 from daq_app.cli import main
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -71,3 +73,11 @@ def triax(capsys, monkeypatch):
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: not item.get_closest_marker("real_time"))
+
+
+@pytest.fixture(scope="session")
+def short_test(tmp_path_factory):
+    """The path of a finished CID record. Copy it before changing it."""
+    path = tmp_path_factory.mktemp("short") / "short.h5"
+    trial(QUICK, "toyoura-dense", out=path)
+    return path

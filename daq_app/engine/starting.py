@@ -53,7 +53,8 @@ def start(
     if seconds <= _MOST_OF_A_PERIOD * rig.file.period:
         period = rig.file.period
     left = f"the travel left from {now.displacement:.1f} mm within {rig.bounds['travel'].source}"
-    bounds = rig.bounds | {"travel": Bound(max(rig.travel[1] - now.displacement, 0.0), left)}
+    room = {"travel": rig.travel[1] - now.displacement, "retreat": now.displacement - rig.travel[0]}
+    bounds = rig.bounds | {way: Bound(max(mm, 0.0), left) for way, mm in room.items()}
     capabilities = replace(plan.capabilities, period=period, bounds=bounds)
     stages = plan.check(capabilities)
 

@@ -82,7 +82,7 @@ def deviator(log: Log, shear: slice) -> Array | None:
                 return factor * q
         log.remark("q", f"does not agree with {both}; it was used as it is", warn=True)
     mean = v.get("p_eff", v.get("p"))
-    if not pair and mean is not None and spread((mean - q)[shear]) < 0.02 * size:
+    if not pair and mean is not None and spread((mean - q)[shear]) < 0.02 * spread(q[shear]):
         name = "p_eff" if "p_eff" in v else "p"
         v["s" + name[1:]], log.columns["s" + name[1:]] = v.pop(name), log.columns.pop(name)
         log.remark("q", "rises just as p does, so they were taken for t and s", warn=True)

@@ -96,11 +96,24 @@ def write_record(record: Record, path: Path, **attributes: Any) -> None:
         writer.finish(**attributes)
 
 
+def _open(path: Path) -> Any:
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking flag" not in str(error):
+            raise
+        return h5py.File(path, "r")  # this process has it open already, as a notebook may
+
+
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with _open(path) as file:
             yield file
+    except PermissionError:
+        raise InputError(
+            f"{path}: you may not read it. Close what has it open, or copy it."
+        ) from None
     except _DAMAGE as error:
         cause = "has been cut short" if "truncated" in str(error) else "is damaged"
         raise InputError(

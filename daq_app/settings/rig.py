@@ -287,7 +287,7 @@ class _Checker:
                 f"{gauge.low:g} to {gauge.high:g} mm",
             )
         key = "limits.travel" if limits.travel else "sensors.displacement.range"
-        return (low, high), bounds | {"travel": Bound(high - low, key)}
+        return (low, high), bounds | dict.fromkeys(("travel", "retreat"), Bound(high - low, key))
 
 
 def _no_channel(instrument: str, direction: str, channels: dict[int, Any]) -> str:

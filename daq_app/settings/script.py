@@ -139,7 +139,11 @@ class Script:
             text = f"{type(error).__name__}: {error}"
             owner = getattr(error, "obj", None)
             if isinstance(error, AttributeError) and error.name and owner is not None:
-                names = [name for name in dir(owner) if not name.startswith("_")]
+                names = [
+                    name
+                    for name in getattr(owner, "__all__", dir(owner))
+                    if not name.startswith("_")
+                ]
                 text = f'there is no "{error.name}"; {nearest(error.name, names)}'
         where = f"line {line}" if line and not self.source.built_in else ""
         return self.source.fault(where, text.rstrip("."))

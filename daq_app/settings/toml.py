@@ -58,9 +58,9 @@ def find(name: str, built_in: Mapping[str, Path], what: str, suffix: str) -> Sou
 
 
 def nearest(wrong: str, choices: Iterable[str]) -> str:
-    choices = list(choices)
-    close = difflib.get_close_matches(wrong.lower(), choices, n=1, cutoff=0.7)
-    return f'write "{close[0]}"' if close else f"choose from {', '.join(choices)}"
+    names = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(wrong.lower(), names, n=1, cutoff=0.7)
+    return f'write "{names[close[0]]}"' if close else f"choose from {', '.join(names.values())}"
 
 
 def parse(source: Source) -> Table:

@@ -137,7 +137,13 @@ def test_k0_led_by_the_cell_then_unloaded_reloaded_and_sheared():
 def test_toyoura_ends_on_its_steady_state(set_up, void_ratio, steady_p):
     void = f"specimen.void_ratio={set_up}"
     found = trial(
-        "ciu", "toyoura-dense", void, "effective_stress=1000kPa", "back_pressure=900kPa", "max_strain=35%", *BRISK
+        "ciu",
+        "toyoura-dense",
+        void,
+        "effective_stress=1000kPa",
+        "back_pressure=900kPa",
+        "max_strain=35%",
+        *BRISK,
     )
     shear = found.results["shear"]
     assert shear["start_void_ratio"] == pytest.approx(void_ratio, abs=0.002)

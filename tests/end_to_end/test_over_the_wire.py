@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.wire import QUICK, SPECIMEN, ask, over_the_wire, served, started, until
+from benchmarks.wire import SPECIMEN, ask, over_the_wire, served, started, until
 from daq_app.analysis.one_test import Analysis
 from daq_app.record.recovery import open_record
 
