@@ -75,6 +75,8 @@ class RigEditor(QDialog):
         )
         self._add.setMenu(QMenu(self._add))
         self._save = button("Save…", self._save_as, "primary")
+        for needs_a_rig in (self.test, self._save, self._calibrate):
+            needs_a_rig.setEnabled(False)
         left = column(self.parts, row(self._add, button("Remove", self._remove)))
         middle = column(area := scrolling(self.form), row(self._calibrate, None), grow=[area])
         right = column(

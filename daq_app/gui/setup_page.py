@@ -126,6 +126,8 @@ class SetupPage(QWidget):
         self, built_in: Iterable[str], first: str, kinds: str, load: Callable[[], None]
     ) -> QComboBox:
         def chosen() -> None:
+            if box.currentText() == box.property("was"):
+                return  # loading it again would wipe what has been typed
             if box.currentText() == _OTHER:
                 path = dialogs.choose_file(self, "Open", kinds)
                 _select(box, str(path) if path else box.property("was"))
