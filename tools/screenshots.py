@@ -81,7 +81,7 @@ def every_page(window, work, folder):
     shoot("calibration", wizard)
     wizard.close()
     editor.close()
-    with running(window, work / "k0.h5", "k0", "k0", "--set=axial_stress=1500kPa", "--speed=200"):
+    with running(window, work / "k0.h5", "k0", "k0", "--set=axial_stress=1500kPa", "--speed=120"):
         shoot("k0")
     shoot("replay")
     with running(window, work / "alarm.h5", "cid", "", "--fault=burst@10min"):

@@ -9,7 +9,7 @@ from calibration.curves import Array
 from calibration.units import Unit
 from daq_app.analysis.consolidation import Consolidation
 from daq_app.analysis.curves import ShearCurves
-from daq_app.analysis.k0 import k0_stages, lateral_strain
+from daq_app.analysis.k0 import k0_stages, lateral_strain, smoothed
 from daq_app.analysis.one_test import Analysis
 from daq_app.analysis.quantities import System, axis_label, shown
 from daq_app.analysis.thinning import thinned
@@ -171,7 +171,9 @@ def _k0(analysis: Analysis, system: System) -> list[Chart]:
         Chart("k0-path", "K0 stress path", across, up),
         Chart("k0", "K0", across, "σ′r/σ′a"),
     )
-    strain = Chart("k0-strain", "Lateral strain", across, "Radial strain εr (%)")
+    strain = Chart(
+        "k0-strain", "Lateral strain, mean of 20 readings", across, "Radial strain εr (%)"
+    )
     void = Chart("compression", "Compression", across, "Void ratio e", log_x=True)
     stages, lateral = k0_stages(record), lateral_strain(record, values)
     for colour, (name, rows) in enumerate(stages):
@@ -181,7 +183,7 @@ def _k0(analysis: Analysis, system: System) -> list[Chart]:
         axial, radial = (values[n][rows] * stress.factor for n in ("sigma_a_eff", "sigma_r_eff"))
         path.add(axial, radial, label, colour=colour)
         ratio.add(axial, radial / axial, label, colour=colour)
-        strain.add(axial, 100 * lateral[rows], label, colour=colour)
+        strain.add(axial, 100 * smoothed(lateral[rows]), label, colour=colour)
         void.add(axial, values["void_ratio"][rows], label, colour=colour)
     band = 100 * k0_tolerance(record.header.about)
     for side in (-band, band):

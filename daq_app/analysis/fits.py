@@ -233,7 +233,7 @@ MODELS = {
     "sfriso": Model(
         "Crushing (Sfriso)",
         "φ′ = φc − 3° Dr ln(p′f e^2.5 / (pr 100 kPa)) − 2°",
-        ("φ′ + 2° + 3° Dr ln(p′f e^2.5 / 100 kPa)", _sfriso_left),
+        ("φ′ less the stress terms (°)", _sfriso_left),
         [_one, lambda point: 3 * point.density],
         lambda c: {"phi_c_deg": float(c[0]), "pr": float(np.exp(c[1]))},
         "3 Dr",

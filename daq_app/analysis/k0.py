@@ -31,6 +31,14 @@ def lateral_strain(record: Record, values: Mapping[str, Array]) -> Array:
     return values["radial_strain"]
 
 
+def smoothed(strain: Array) -> Array:
+    """A running mean over the readings so far; NaN until there are enough."""
+    known, means = np.flatnonzero(np.isfinite(strain)), np.full(len(strain), np.nan)
+    if count := min(_SMOOTHED_OVER, len(known)):
+        means[known[count - 1 :]] = np.convolve(strain[known], np.ones(count) / count, "valid")
+    return means
+
+
 def k0_figures(record: Record, values: Mapping[str, Array]) -> dict[str, Any] | None:
     stages = k0_stages(record)
     if not (loading := [rows for name, rows in stages if name == "k0"]):
@@ -42,9 +50,7 @@ def k0_figures(record: Record, values: Mapping[str, Array]) -> dict[str, Any] | 
         return None
     worst, most, curve = 0.0, 0.0, []
     for name, part in stages:
-        strain = lateral[part][np.isfinite(lateral[part])]
-        if count := min(_SMOOTHED_OVER, len(strain)):
-            worst = max(worst, np.abs(np.convolve(strain, np.ones(count) / count, "valid")).max())
+        worst = np.nanmax(np.abs(smoothed(lateral[part])), initial=worst)
         good = part.start + np.flatnonzero(known[part])
         # By stress and not by time, since the probing at the start takes long and goes nowhere.
         moved = np.maximum.accumulate(np.abs(axial[good] - axial[good[:1]]))

@@ -60,7 +60,7 @@ _SECTIONS = {
             "shear_displacement_mm": "Shear displacement",
             "settlement_mm": "Settlement",
             "dilatancy": "Dilatancy −dεv/dε1",
-            "dilation_angle_deg": "Dilation angle ψ (Schanz & Vermeer)",
+            "dilation_angle_deg": "ψ (Schanz & Vermeer)",
             "taylor_bishop_phi_deg": "φr (Taylor-Bishop)",
             "rowe_phi_deg": "φf (Rowe)",
             "packing_angle_deg": "Packing parameter α",

@@ -60,7 +60,7 @@ class ImportDialog(QDialog):
         self.form.edited.connect(self._edited)
         self.said, self.use = label("Reading…", wrap=True), button("Open", self._open, "primary")
         self.use.setEnabled(False)
-        self._view.setMinimumHeight(230)
+        self._view.setFixedHeight(270)
         self._view.draw(Chart("", "", "", ""), preferences.theme)
         lower = row(left := column(self.form, self.said, None), self._view, grow=[left, self._view])
         last = row(

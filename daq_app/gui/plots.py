@@ -8,6 +8,7 @@ import numpy as np
 
 from calibration.curves import Array
 from daq_app.analysis.charts import Chart, half_circle, k0_tolerance, mohr_chart
+from daq_app.analysis.k0 import smoothed
 from daq_app.gui.scene import Scene
 
 _WAITING = {
@@ -99,7 +100,10 @@ def _mohr(scene: Scene) -> Plot:
 
 def _lateral(scene: Scene) -> Plot:
     plot = against("sigma_a_eff", "radial_strain", "k0", scene)
-    if plot.x is not None and np.isfinite(plot.x).any():
+    if plot.x is not None and plot.y is not None and np.isfinite(plot.x).any():
+        traces = plot.chart.traces
+        traces[:1] = [trace._replace(label="Readings", style="behind") for trace in traces[:1]]
+        plot.chart.add(plot.x, smoothed(plot.y), "Their mean")
         band = 100 * k0_tolerance(scene.record.header.about)
         for side in (-band, band):
             plot.chart.add([0, np.nanmax(plot.x)], [side] * 2, "Tolerance" * (side > 0), "guide")

@@ -1,6 +1,6 @@
 """What running and replayed tests have in common: readings, stages, four plots and side panels."""
 
-from PySide6.QtCore import QByteArray, Qt, Signal
+from PySide6.QtCore import QByteArray, Qt, QTimer, Signal
 from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabWidget, QWidget
 
 from daq_app.analysis.quantities import duration
@@ -68,11 +68,17 @@ class Views(QWidget):
         self._laid_out = False
 
     def showEvent(self, event: object) -> None:
-        if not self._laid_out:
-            self._laid_out, saved = True, self.preferences.layouts.get("test", "")
-            if not (saved and self._docks.restoreState(QByteArray.fromBase64(saved.encode()))):
-                self.reset_layout()
+        QTimer.singleShot(0, self, self._lay_out)  # only then does it have its full size
         self.redraw()
+
+    def _lay_out(self) -> None:
+        if not self._laid_out and self.isVisible():
+            self._laid_out, saved = True, self.preferences.layouts.get("test", "")
+            state, *heights = saved.split(" ")
+            if not (state and self._docks.restoreState(QByteArray.fromBase64(state.encode()))):
+                self.reset_layout()
+            elif len(heights) == len(self._plots):  # Qt alone lets the top row grow each time
+                self._docks.resizeDocks(self._plots, [*map(int, heights)], Qt.Orientation.Vertical)
 
     def reset_layout(self) -> None:
         self._docks.restoreState(self._first_layout)
@@ -84,9 +90,9 @@ class Views(QWidget):
 
     def hideEvent(self, event: object) -> None:
         if self._laid_out:
-            self.preferences.layouts["test"] = bytes(
-                self._docks.saveState().toBase64().data()
-            ).decode()
+            state = bytes(self._docks.saveState().toBase64().data()).decode()
+            heights = (str(dock.height()) for dock in self._plots)
+            self.preferences.layouts["test"] = " ".join([state, *heights])
 
     def show_scene(self, scene: Scene) -> None:
         self.scene = scene

@@ -95,7 +95,7 @@ class Pages:
                 max(len(line) for c in column for line in c.split("\n"))
                 for column in zip(*rows, strict=True)
             ]
-            shares = [min(length, 48) + 4 for length in longest]
+            shares = [min(length, 36) + 4 for length in longest]
             self._section(
                 title, _table(rows, [_WIDTH * s / sum(shares) for s in shares], headed=True)
             )

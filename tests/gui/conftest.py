@@ -15,6 +15,8 @@ _watching = []
 
 def _audit(event, arguments):
     on_gui_thread = threading.current_thread() is threading.main_thread()
+    if str(arguments[:1]).endswith(".py',)"):
+        return  # a late import
     if _watching and on_gui_thread and event in ("open", "socket.connect", "subprocess.Popen"):
         frame = sys._getframe()
         callers = []
