@@ -47,19 +47,27 @@ def ask(record, name="status", argument=None):
     return {}
 
 
-def brisk_rig(folder, rig):
-    """A built-in rig that reads 20 times a second and has quick controllers."""
-    text = re.sub('period = ".*"', 'period = "0.05 s"', BUILT_IN[rig].read_text("utf-8"))
+def brisk_rig(folder, rig, period):
+    """A built-in rig that reads often, and has quick controllers."""
+    text = re.sub('period = ".*"', f'period = "{period} s"', BUILT_IN[rig].read_text("utf-8"))
     (path := folder / "brisk.toml").write_text(text + 'controller_lag = "0.2 s"\n', "utf-8")
     return path
 
 
 @contextmanager
-def served(folder, rig="sim", *options):
+def served(folder, rig="sim", period=0.05):
     """Yields the rig file that reaches it."""
     reaching = folder / "rig.toml"
-    serve = ["sim", "--specimen", SPECIMEN, "--rig", brisk_rig(folder, rig), "--rig-out", reaching]
-    with started(*serve, "--truth", folder / "truth.csv", *options):
+    serve = [
+        "sim",
+        "--specimen",
+        SPECIMEN,
+        "--rig",
+        brisk_rig(folder, rig, period),
+        "--rig-out",
+        reaching,
+    ]
+    with started(*serve, "--truth", folder / "truth.csv"):
         until(reaching.exists)
         yield reaching
 

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
+_SPIN = 0.0005  # s before a deadline; a sleep wakes a few tenths of a millisecond late
 _NAP = 0.02  # s; the longest that a request to hold can go unnoticed
 
 
@@ -32,9 +33,12 @@ class RealClock:
         return time.time()
 
     def wait_until(self, deadline: float, *, held: bool) -> bool:
-        if (left := deadline - self.now()) > 0:
-            time.sleep(min(left, _NAP))
-        return self.now() >= deadline
+        if (left := deadline - self.now()) > _SPIN:
+            time.sleep(min(left - _SPIN, _NAP))
+            return False
+        while self.now() < deadline:
+            pass
+        return True
 
 
 class VirtualClock:

@@ -42,7 +42,12 @@ class Hdf5Writer:
     def __init__(self, path: Path, header: Header) -> None:
         # The 1.10 format checksums its own structure, so that damage is an error and not a hang.
         self._file = file = h5py.File(
-            path, "w", libver=("v108", "v110"), locking=False, track_order=True
+            path,
+            "w",
+            libver=("v108", "v110"),
+            locking=False,
+            track_order=True,
+            rdcc_nbytes=4 * 8 * _CHUNK,
         )
         self.sketch = Sketch(header)
         self.rows = 0
