@@ -1,6 +1,8 @@
 """The base of every table of settings, and bounds whose messages speak the user's units."""
 
-from pydantic import AfterValidator, BaseModel, ConfigDict
+from typing import get_args
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, field_validator
 
 from calibration.units import show
 
@@ -9,6 +11,17 @@ class Settings(BaseModel):
     """Immutable, and strict about keys: a misspelt key must never fall back to a default."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: object, info: ValidationInfo) -> object:
+        kind = (
+            cls.model_fields[info.field_name or ""].annotation if isinstance(value, str) else None
+        )
+        choices = [
+            c for one in (kind, *get_args(kind)) for c in get_args(one) if isinstance(c, str)
+        ]
+        return next((choice for choice in choices if choice.lower() == str(value).lower()), value)
 
 
 def between(low: float, high: float, unit: str = "") -> AfterValidator:

@@ -12,6 +12,8 @@ _NUMBER = re.compile(
     r"[-+−]?(?:\d{1,3}(?:[ ,.'’\xa0\u202f]\d{3})+(?:[.,]\d+)?|\d+(?:[.,]\d+|\.)?|[.,]\d+)"
     r"(?:[eEdD][-+−]?\d+)?\s?%?"
 )
+# Not (1), which is how a heading numbers its column.
+_ACCOUNTING = re.compile(r"\((\d*[.,]\d[\d.,eE+-]*)\)|(\d[\d.,eE+-]*)-")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[.,]\d{3})+")
 _PLAIN = str.maketrans({"−": "-", "d": "e", "D": "e"} | dict.fromkeys(" '’\xa0\u202f%"))
 _CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?", re.IGNORECASE)
@@ -25,9 +27,17 @@ def text_of(cell: Cell) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
 
 
+def _signed(cell: str) -> str:
+    """Spreadsheets may write a negative number as (1.5) or 1.5-."""
+    text = cell.strip()
+    if text[-1:] in (")", "-") and (found := _ACCOUNTING.fullmatch(text)):
+        return f"-{found[1] or found[2]}"
+    return text
+
+
 def is_number(cell: Cell) -> bool:
     if isinstance(cell, str):
-        return bool(_NUMBER.fullmatch(cell.strip()))
+        return bool(_NUMBER.fullmatch(_signed(cell)))
     return isinstance(cell, int | float) and not isinstance(cell, bool)
 
 
@@ -42,7 +52,7 @@ def decimal_mark(cells: Iterable[Cell]) -> str | None:
     votes, doubtful = {".": 0, ",": 0}, False
     for cell in cells:
         if isinstance(cell, str) and is_number(cell):
-            text = cell.translate(_PLAIN)
+            text = _signed(cell).translate(_PLAIN)
             if _GROUPED.fullmatch(text) and not ("," in text and "." in text):
                 doubtful |= text.count(",") == 1
             elif mark := re.findall("[.,]", text):
@@ -57,7 +67,7 @@ def number(cell: Cell, mark: str) -> float | None:
     if not is_number(cell):
         return math.nan if _MISSING.fullmatch(text_of(cell)) else None
     if isinstance(cell, str):
-        text = cell.strip().translate(_PLAIN)
+        text = _signed(cell).translate(_PLAIN)
         if "," in text and "." in text:
             text = text.replace("," if text.rfind(".") > text.rfind(",") else ".", "")
         elif _GROUPED.fullmatch(text) and (mark not in text or text.count(mark) > 1):

@@ -76,6 +76,8 @@ def _syntax_fix(line: str, error: str) -> str:
     shown = f"cannot read `{line.strip()[:60]}`"
     if "overwrite" in error or "twice" in error:
         return f"`{line.strip()[:60]}` is given twice; remove one"
+    if re.search(r'".*[ƒ‰‹•\ufffd].*"', line):
+        return f"{shown}; save the file as UTF-8"
     if re.search("[“”„‘’]", line):
         return f'{shown}; use straight quotes (")'
     if re.search("[\xa0\u200b\u3000]", line):

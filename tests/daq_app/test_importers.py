@@ -133,6 +133,13 @@ def test_a_huge_file_is_refused_unread(monkeypatch):
         notebook.open_test(saved(lines()))
 
 
+@pytest.mark.parametrize(
+    ("text", "value"), [("(0.25)", -0.25), ("1.5e-3-", -0.0015), ("(2)", None)]
+)
+def test_negatives_as_spreadsheets_write_them(text, value):
+    assert cells.number(text, ".") == value
+
+
 @given(st.floats(-900, 1e9), st.sampled_from([".6f", ".8e", ",.2f"]), st.booleans())
 def test_numbers(value, form, comma):
     text = format(value, form)

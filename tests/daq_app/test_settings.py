@@ -90,7 +90,7 @@ def test_scripts(refused, line, says):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_files_saved_by_notepad(encoding):
-    for name, text in (("rig.toml", RIG), ("specimen.toml", SPECIMEN)):
+    for name, text in (("rig.toml", RIG), ("specimen.toml", SPECIMEN.replace("iso", "ISO"))):
         Path(name).write_text(f"# é\n{text}", encoding, newline="\r\n")
     clean = make_plan("cid", "sim", "toyoura-dense")
     assert make_plan("cid", "rig.toml", "specimen.toml").setup == clean.setup
