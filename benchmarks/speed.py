@@ -103,6 +103,8 @@ def long_test(path, days):
         ticks.append(now - last[0])
         last[0] = now
         if len(ticks) == 36_000:
+            if not hours:
+                time.sleep(7)  # in real time, this hour would have been streamed to HDF5 by now
             hours.append((1e6 * float(np.median(ticks)), _megabytes()))
             ticks.clear()
 

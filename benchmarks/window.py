@@ -38,7 +38,7 @@ def measure(path):
     first, page = time.perf_counter() - started, window.tabs.currentWidget()
     until(lambda: page.results)
     last = page.slider.maximum()
-    frames = [drawn(lambda n=n: page.slider.setValue(last - 200 * n)) for n in range(1, 60)]
+    frames = [drawn(lambda n=n: page.slider.setValue(last - n * last // 200)) for n in range(1, 60)]
     redraw = drawn(lambda: page.view.corrections.changed.emit({"area": "barrel"}))
     return {"first_plot": first, "frames": 1 / statistics.mean(frames), "redraw": redraw}
 

@@ -4,6 +4,7 @@ python -m benchmarks.wire
 """
 
 import re
+import signal
 import subprocess
 import sys
 import tempfile
@@ -112,7 +113,31 @@ def compared(rig, kind):
         return f"| {rig} | {kind} | {len(record.of_kind('gap'))} | {' | '.join(figures)} |"
 
 
+def ran_on(how):
+    """Seconds for which the board rig's motor went on after its engine got this signal."""
+    with tempfile.TemporaryDirectory() as name, served(folder := Path(name), "sim-board") as rig:
+        path, speed = folder / "t.h5", 0.96 / 60  # mm/s
+
+        def platen():
+            return float((folder / "truth.csv").read_text().splitlines()[-2].split(",")[-1])
+
+        with started(
+            "run", "manual", "--rig", rig, "--specimen", SPECIMEN, "--out", path
+        ) as engine:
+            until(lambda: ask(path).get("settings"))
+            ask(path, "change", ["jog", "-4 mm"])
+            time.sleep(2)
+            before = platen()
+            engine.send_signal(how)
+            time.sleep(5)
+            return (before - platen()) / speed
+
+
 if __name__ == "__main__":
+    killed, hung = map(ran_on, (signal.SIGKILL, signal.SIGSTOP))
+    print(
+        f"The motor ran on for at most {killed:.1f} s after a kill, and {hung:.1f} s after a hang.\n"
+    )
     print("| Rig | Test | Kills | Peak q or K0 | Unbroken |\n|---|---|---|---|---|")
     cases = [(rig, kind) for rig in ("sim", "sim-board", "sim-modules") for kind in ("cid", "k0")]
     with ThreadPoolExecutor(6) as pool:

@@ -68,6 +68,6 @@ def membrane_penetration(specimen: Specimen, effective_stress: Value) -> Value:
         side = math.pi * specimen.diameter * specimen.height
         return membrane.penetration_slope * side * np.log10(np.maximum(effective_stress, 1.0))
     if d50 := specimen.grain_size:
-        pressed = np.maximum(effective_stress, 0.0) * d50 / membrane.stiffness
+        pressed = effective_stress * (effective_stress > 0) * d50 / membrane.stiffness
         return d50 / specimen.diameter * specimen.volume / 2 * np.cbrt(pressed)
     return 0.0

@@ -1,6 +1,7 @@
 """Calibration curves: of a sensor, of an actuator, or of the rig itself."""
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -31,11 +32,16 @@ class Curve:
         if any(a >= b for a, b in pairwise(self.x)):
             raise ValueError("two points have the same first value; remove one")
 
-    def __call__(self, x: Value) -> Value:
+    @cached_property
+    def _start(self) -> tuple[float, float, float, bool]:
         xs, ys = self.x, self.y
-        first = (ys[1] - ys[0]) / (xs[1] - xs[0])
-        if len(xs) == 2:
-            return ys[0] + (x - xs[0]) * first
+        return xs[0], ys[0], (ys[1] - ys[0]) / (xs[1] - xs[0]), len(xs) == 2
+
+    def __call__(self, x: Value) -> Value:
+        x0, y0, first, straight = self._start
+        if straight:
+            return y0 + (x - x0) * first
+        xs, ys = self.x, self.y
         last = (ys[-1] - ys[-2]) / (xs[-1] - xs[-2])
         beyond = first * np.minimum(x - xs[0], 0.0) + last * np.maximum(x - xs[-1], 0.0)
         return np.interp(x, xs, ys) + beyond

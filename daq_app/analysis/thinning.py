@@ -25,7 +25,8 @@ def extremes(columns: Iterable[Array], block: int) -> Rows:
                     if np.isfinite(part[gap]).any():
                         low[gap], high[gap] = np.nanargmin(part[gap]), np.nanargmax(part[gap])
                 found += [firsts, firsts + low, firsts + high, np.array([len(column) - 1])]
-    return np.unique(np.concatenate(found)) if found else np.empty(0, np.intp)
+    rows = np.sort(np.concatenate([np.empty(0, np.intp), *found]))
+    return rows[np.diff(rows, prepend=-1) > 0]
 
 
 def thinned(x: Array, y: Array, blocks: int = 600) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from calibration.setup import Setup
 from daq_app.engine.hardware import SetPoints
 from daq_app.engine.limits import Limiter, Signals, is_driven, out_of_range, words
 from daq_app.engine.watches import Burst, Dead, Following, Frozen, Leak, Straying
-from daq_app.settings.rig import Rig
+from daq_app.settings.rig import Rig, Sensor
 from protocols.core import AlarmError
 
 _PRESSURES = ("cell_pressure", "back_pressure")
@@ -24,6 +24,10 @@ def needed_roles(rig: Rig, setup: AnySetup) -> list[str]:
     return [role for role in roles if role in rig.sensors]
 
 
+def _ordinary(sensor: Sensor) -> tuple[float, float]:
+    return max(sensor.low, sensor.calibrated[0]), min(sensor.high, sensor.calibrated[1])
+
+
 class Guard:
     def __init__(
         self, rig: Rig, setup: AnySetup, limiter: Limiter, warn: Callable[[str], None]
@@ -31,6 +35,8 @@ class Guard:
         self._rig, self._limiter, self._warn = rig, limiter, warn
         self._height, self._volume = setup.specimen.height, setup.specimen.volume
         self._needed = needed_roles(rig, setup)
+        self._curves = [(role, rig.sensors[role].curve) for role in self._needed]
+        self._ordinary = {role: _ordinary(rig.sensors[role]) for role in self._needed}
         self._spare = {r: Frozen(r, math.inf) for r in ("radial", "settlement") if r in rig.sensors}
         wet = isinstance(setup, Setup) and not setup.specimen.dry
         self._gauge = setup.volume_gauge if isinstance(setup, Setup) and wet else None
@@ -43,7 +49,7 @@ class Guard:
         ]
         by_hand = "hand.frame" in rig.parts or rig.sensors["displacement"].by_hand
         self._following = None if by_hand else Following(rig.bounds["speed"].value)
-        self._in_calibration = list(self._needed)
+        self._out_of_calibration: set[str] = set()
         controlled = (r for r in _PRESSURES if is_driven(rig, r))
         self._straying = [Straying(role) for role in controlled if role in self._needed]
         self._leak, self._burst = Leak(), Burst()
@@ -52,7 +58,7 @@ class Guard:
         self._targets = limiter.targets
 
     def signals(self, raw: Mapping[str, float]) -> dict[str, float]:
-        return {role: self._rig.sensors[role].curve(raw[role]) for role in self._needed}
+        return {role: curve(raw[role]) for role, curve in self._curves}
 
     def check(
         self,
@@ -67,14 +73,9 @@ class Guard:
 
         `repeated` are sensors too slow to have given a new reading.
         """
-        for role, value in signals.items():
-            if problem := out_of_range(self._rig, role, value):
-                raise AlarmError(f"{problem} Check it, then resume.")
-        for role in self._in_calibration:
-            low, high = self._rig.sensors[role].calibrated
-            if not low - 0.01 * (high - low) <= signals[role] <= high + 0.01 * (high - low):
-                self._in_calibration = [other for other in self._in_calibration if other != role]
-                self._warn(f"The {words(role)} sensor is being used outside its calibrated range.")
+        for role, (low, high) in self._ordinary.items():
+            if not low <= signals[role] <= high:
+                self._check_range(role, signals[role])
         self._check_spare(raw, repeated)
         before, self._before = self._before or signals, signals
         targets, earlier, self._targets = (
@@ -109,6 +110,15 @@ class Guard:
             pressures = (targets["cell_pressure"], targets["back_pressure"], sent.drain_open)
             strain = sent.frame_speed * seconds / self._height
             self._leak.check(signals[self._gauge] / self._volume, strain, pressures, seconds)
+
+    def _check_range(self, role: str, value: float) -> None:
+        if problem := out_of_range(self._rig, role, value):
+            raise AlarmError(f"{problem} Check it, then resume.")
+        low, high = self._rig.sensors[role].calibrated
+        beyond = max(low - value, value - high) > 0.01 * (high - low)
+        if beyond and role not in self._out_of_calibration:
+            self._out_of_calibration.add(role)
+            self._warn(f"The {words(role)} sensor is being used outside its calibrated range.")
 
     def _check_spare(self, raw: Signals, repeated: Collection[str]) -> None:
         """The test can go on without these, so a fault is a warning."""

@@ -21,6 +21,7 @@ class Hands:
         self._rig, self._hardware, self._parts = plan.rig, hardware, plan.rig.parts
         wet = isinstance(plan.setup, Setup) and not plan.setup.specimen.dry
         self._turns_valve = wet and "valve" not in self._parts
+        self._works_parts = any(part.startswith("hand.") for part in self._parts)
         self.asked: Command | None = None  # nobody knows how a hand valve stands at first
         self.read = {role: s for role, s in plan.rig.sensors.items() if s.by_hand}
         self._entered_at: dict[str, float] = {}
@@ -28,6 +29,8 @@ class Hands:
 
     def requests(self, command: Command) -> str:
         """What has to be done, if anything, to go from what was last asked to `command`."""
+        if self.asked and not (self._turns_valve or self._works_parts or command.hung_load):
+            return ""
         before = self.asked or replace(command, drain_open=not command.drain_open, hung_load=0.0)
         jobs, parts = [], self._parts
         if "hand.frame" in parts and before.frame_speed and not command.frame_speed:

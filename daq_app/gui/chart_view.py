@@ -8,6 +8,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, Qt, Signal
 
 from daq_app.analysis.charts import Chart, Trace
+from daq_app.analysis.thinning import thinned
 from daq_app.gui.look import Theme
 
 _DASHES = (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine, Qt.PenStyle.DotLine)
@@ -32,6 +33,7 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
         self._frame: object = None
         self._styles: object = None
         self._log_x = False
+        self._traces: list[Trace] = []
         self._corner: tuple[int, int] | None = None
         self._legend = self.addLegend(offset=(-6, 6), verSpacing=-6)
         self._marker = pg.ScatterPlotItem(size=11, brush=None)
@@ -45,6 +47,7 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
         for side in ("left", "bottom"):
             self.getAxis(side).enableAutoSIPrefix(False)
         self.setMinimumSize(220, 130)
+        self.plotItem.vb.sigRangeChangedManually.connect(lambda *_: self._plot())
         self.scene().sigMouseMoved.connect(self._moved)
 
     def _moved(self, position: QPointF) -> None:
@@ -83,10 +86,18 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
                 _style(curve, trace, theme)
                 if trace.label and fits:
                     self._legend.addItem(curve, html.escape(trace.label[:40]))
-        for curve, trace in zip(self._curves, chart.traces, strict=False):
-            curve.setData(trace.x, trace.y, connect="finite")
+        self._traces = chart.traces
+        self._plot()
+        self.plotItem.vb.updateAutoRange()  # left to the painting, it would paint everything twice
         if self._legend.items:
             self._place_legend(chart)
+
+    def _plot(self) -> None:
+        """Detail finer than the pen only costs time, until the user zooms in."""
+        whole = all(self.plotItem.vb.autoRangeEnabled())
+        blocks = max(self.width() // 4, 100) if whole else 10_000
+        for curve, trace in zip(self._curves, self._traces, strict=False):
+            curve.setData(*thinned(trace.x, trace.y, blocks), connect="finite")
 
     def _place_legend(self, chart: Chart) -> None:
         """In the corner with the fewest points. It moves only for one that is clearly emptier."""

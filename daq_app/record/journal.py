@@ -22,7 +22,7 @@ from daq_app.record.model import Event, Header
 _FRAME = struct.Struct("<II")
 _HEADER, _ROW, _ENTRIES = b"H", b"R", b"E"
 _LONGEST_FRAME = 1 << 24
-_READ_AT_ONCE = 1 << 22
+_READ_AT_ONCE = 1 << 20
 
 
 def journal_of(record: Path) -> Path:
