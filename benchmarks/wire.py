@@ -135,9 +135,7 @@ def ran_on(how):
 
 if __name__ == "__main__":
     killed, hung = map(ran_on, (signal.SIGKILL, signal.SIGSTOP))
-    print(
-        f"The motor ran on for at most {killed:.1f} s after a kill, and {hung:.1f} s after a hang.\n"
-    )
+    print(f"The motor ran on {killed:.1f} s after a kill, and {hung:.1f} s after a hang.\n")
     print("| Rig | Test | Kills | Peak q or K0 | Unbroken |\n|---|---|---|---|---|")
     cases = [(rig, kind) for rig in ("sim", "sim-board", "sim-modules") for kind in ("cid", "k0")]
     with ThreadPoolExecutor(6) as pool:
