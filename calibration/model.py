@@ -15,13 +15,13 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _in_any_case(cls, value: object, info: ValidationInfo) -> object:
-        kind = (
-            cls.model_fields[info.field_name or ""].annotation if isinstance(value, str) else None
-        )
+        if not (isinstance(value, str) and info.field_name):
+            return value
+        kind = cls.model_fields[info.field_name].annotation
         choices = [
             c for one in (kind, *get_args(kind)) for c in get_args(one) if isinstance(c, str)
         ]
-        return next((choice for choice in choices if choice.lower() == str(value).lower()), value)
+        return next((choice for choice in choices if choice.lower() == value.lower()), value)
 
 
 def between(low: float, high: float, unit: str = "") -> AfterValidator:

@@ -94,4 +94,4 @@ def series(tests: Iterable[Test]) -> dict[str, Any]:
     """As `triax series --json` prints them."""
     analyses = [test._analysis for test in tests]
     points = [point for point in map(point_of, analyses) if point]
-    return Series(points, Choices(*(analysis.criterion for analysis in analyses[:1]))).results
+    return Series(points, Choices(analyses[0].criterion) if analyses else Choices()).results
