@@ -26,9 +26,13 @@ def against_peers(folder):
         mine, theirs = map(median, zip(*pairs, strict=True))
         found = f"{mine:,.0f}; {mine / theirs:.2f} × {name}'s {theirs:,.0f}"
         row(measure, found, f"≥ {wanted} ×", mine >= wanted * theirs)
-    error, drift = speed.paced_with_a_window(folder)
-    peers = {n: speed.peer(n.lower(), 3000, 0.01)["times"] for n in ("PyMeasure", "QCoDeS")}
-    best, name = min((speed.pacing(times)[0], name) for name, times in peers.items())
+    ours, theirs = [], {"PyMeasure": [], "QCoDeS": []}
+    for _ in range(3):
+        ours.append(speed.paced_with_a_window(folder))
+        for name, errors in theirs.items():
+            errors.append(speed.pacing(speed.peer(name.lower(), 3000, 0.01)["times"])[0])
+    error, drift = map(median, zip(*ours, strict=True))
+    best, name = min((median(errors), name) for name, errors in theirs.items())
     found = f"{error:.3f} ms; {error / best:.2f} × {name}'s {best:.3f} ms"
     row("Period error at 100 Hz, p99, with a window", found, "≤ 0.5 ×", error <= best / 2)
     row("Drift over 30 s", f"{drift:.3f} ms", "< 1 ms", drift < 1)

@@ -65,15 +65,18 @@ class Saturate(Stage):
             yield Say("The back pressure is zero, so saturation was skipped.", "warning")
             return None
         yield Zero("saturating")
-        room = max(self.consolidation_stress, self._confinement + self.b_step)
+        # Never less than it has: swelling could not be told from the water that fills its pores.
+        found = run.command.cell_pressure - run.command.back_pressure
+        confinement = max(self._confinement, min(found, self.consolidation_stress))
+        room = max(self.consolidation_stress, confinement + self.b_step)
         most = min(run.rig.most("cell_pressure") - room, run.rig.most("back_pressure"))
         ceiling = max(min(self.back_pressure + self.extra_back_pressure, most), self.back_pressure)
         level = run.command.back_pressure
-        yield MovePressures(level + self._confinement, level, self.pressure_rate)
+        yield MovePressures(level + confinement, level, self.pressure_rate)
         while True:
             stop = self.back_pressure if level < self.back_pressure else max(ceiling, level)
             level = min(level + self.step, stop)
-            cell = level + self._confinement
+            cell = level + confinement
             yield MovePressures(cell, level, self.pressure_rate, self._allowed_rise)
             b = yield from self._check_b(run)
             figures = {"b": b, "back_pressure": level}

@@ -152,6 +152,13 @@ def test_toyoura_ends_on_its_steady_state(set_up, void_ratio, steady_p):
     )
 
 
+def test_loose_toyoura_that_is_set_up_under_its_full_confinement():
+    given = ("specimen.void_ratio=0.907", "specimen.simulation.confinement=100kPa")
+    shear = trial("ciu", "toyoura-loose", *given, "max_strain=35%", *BRISK).results["shear"]
+    assert shear["start_void_ratio"] == pytest.approx(0.907, abs=0.001)
+    assert (shear["end_p_eff_kpa"], shear["end_q_kpa"]) == pytest.approx((167, 209), rel=0.05)
+
+
 def test_kaolin_ends_on_cam_clays_closed_form():
     found = trial("ciu", "kaolin", "effective_stress=100kPa", "strain_rate=0.2%/min").results
     assert found["shear"]["end_q_kpa"] == pytest.approx(
