@@ -4,6 +4,7 @@ python -m tools.screenshots           the README's picture
 python -m tools.screenshots FOLDER    every page, in both themes
 """
 
+import gc
 import os
 import sys
 import tempfile
@@ -106,16 +107,18 @@ def every_page(window, work, folder):
 
 def main(folder=None):
     with tempfile.TemporaryDirectory() as os.environ["TRIAX_HOME"]:
-        work, _application = Path(os.environ["TRIAX_HOME"]), QApplication([])
-        window = Window(Preferences())
+        work, window = Path(os.environ["TRIAX_HOME"]), Window(Preferences())
         window.resize(1366, 740)
         window.show()
         if folder:
             every_page(window, work, Path(folder))
-            return
-        with running(window, work / "dense sand.h5", "cid", "shear"):
-            window.grab().save(str(README_PICTURE))
+        else:
+            with running(window, work / "dense sand.h5", "cid", "shear"):
+                window.grab().save(str(README_PICTURE))
+        window.tidy_up()
 
 
 if __name__ == "__main__":
+    gc.disable()  # Qt's objects must not be freed on another thread
+    application = QApplication([])
     main(*sys.argv[1:])

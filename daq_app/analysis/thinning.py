@@ -29,8 +29,19 @@ def extremes(columns: Iterable[Array], block: int) -> Rows:
     return rows[np.diff(rows, prepend=-1) > 0]
 
 
+def _bends(x: Array, y: Array, block: int) -> Rows:
+    """More rows where the curve moves fast both ways, as a stress path does at its start."""
+    fast = np.ones(len(x[::block]) - 1, bool)
+    for firsts in (x[::block], y[::block]):
+        size = np.fmax.reduce(firsts) - np.fmin.reduce(firsts)
+        fast &= np.abs(np.diff(firsts)) > 0.015 * size
+    within = np.arange(0, block, max(block // 16, 1))
+    return (block * np.flatnonzero(fast)[:, None] + within).ravel()
+
+
 def thinned(x: Array, y: Array, blocks: int = 600) -> tuple[Array, Array]:
     if len(x) <= 4 * blocks:
         return x, y
-    rows = extremes((x, y), len(x) // blocks)
+    block = len(x) // blocks
+    rows = np.union1d(extremes((x, y), block), _bends(x, y, block))
     return x[rows], y[rows]

@@ -5,9 +5,9 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QByteArray, QSize, Qt
+from PySide6.QtCore import QByteArray, QEvent, QSize, Qt
 from PySide6.QtGui import QAction, QKeySequence, QShortcut
-from PySide6.QtWidgets import QMainWindow, QTabBar, QTabWidget, QWidget
+from PySide6.QtWidgets import QApplication, QMainWindow, QTabBar, QTabWidget, QWidget
 
 from daq_app.engine.home import remember
 from daq_app.engine.launching import Launch
@@ -272,6 +272,9 @@ class Window(QMainWindow):
         self.preferences.save()
         for demo in self._demos:
             demo.remove()
+        # Left to Python's exit, the plots are freed in an order that can crash Qt.
+        self.deleteLater()
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
 
 def _read(path: Path, records: Sequence[Record], keep: bool) -> Drawn | None:

@@ -44,10 +44,9 @@ class Saturate(Stage):
     def _confinement(self) -> float:
         return min(self.effective_stress, self.consolidation_stress)
 
-    @property
-    def _allowed_rise(self) -> float:
+    def _allowed_rise(self, confinement: float) -> float:
         """Saturation must not consolidate the specimen more than the test itself will."""
-        return max(min(self.consolidation_stress, 35.0) - self._confinement, 3.0)
+        return max(min(self.consolidation_stress, 35.0) - confinement, 3.0)
 
     def foresee(self, outlook: Outlook) -> Figures | None:
         if outlook.rig.specimen.dry or not self.back_pressure:
@@ -77,7 +76,7 @@ class Saturate(Stage):
             stop = self.back_pressure if level < self.back_pressure else max(ceiling, level)
             level = min(level + self.step, stop)
             cell = level + confinement
-            yield MovePressures(cell, level, self.pressure_rate, self._allowed_rise)
+            yield MovePressures(cell, level, self.pressure_rate, self._allowed_rise(confinement))
             b = yield from self._check_b(run)
             figures = {"b": b, "back_pressure": level}
             yield Say(f"B = {b:.3f} at a back pressure of {level:.0f} kPa.", "b_check", figures)
@@ -99,7 +98,7 @@ class Saturate(Stage):
         cell, back = command.cell_pressure, command.back_pressure
         yield (before := Settle(self.settle_time))
         command.drain_open = False
-        yield MovePressures(cell + self.b_step, back, rate, self._allowed_rise)
+        yield MovePressures(cell + self.b_step, back, rate, self._allowed_rise(cell - back))
         yield (after := Settle(self.settle_time))
         yield MovePressures(cell, back, rate)
         yield Settle(self.settle_time)

@@ -11,6 +11,7 @@ from daq_app.analysis.consolidation import Consolidation
 from daq_app.analysis.curves import smoothed_slope
 from daq_app.analysis.points import Point
 from daq_app.analysis.series import Choices, Series
+from daq_app.analysis.thinning import thinned
 from tests.daq_app.test_importers import lines, saved
 
 PSI = 6.894757
@@ -184,3 +185,12 @@ def test_a_fit_recovers_its_parameters(name):
     for key, value in true.items():
         assert fit.values[key] == pytest.approx(value, rel=0.06)
         assert abs(fit.values[key] - value) < 4 * fit.errors[key]
+
+
+def test_thinning_keeps_peaks_and_quick_bends():
+    angle = np.minimum(np.arange(20_000) / 100, 1.5)  # a quarter circle within the first block
+    x, y = np.cos(angle), np.sin(angle)
+    y[12_345] = 1.2
+    kept_x, kept_y = thinned(x, y, blocks=100)
+    assert len(kept_x) < 500 and kept_y.max() == 1.2
+    assert np.abs(np.diff(kept_x)).max() < 0.15

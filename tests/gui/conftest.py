@@ -1,8 +1,10 @@
+import gc
 import sys
 import threading
 from contextlib import suppress
 
 import pytest
+from PySide6.QtCore import QEvent
 from PySide6.QtWidgets import QApplication
 
 from benchmarks.wire import ask
@@ -32,6 +34,7 @@ sys.addaudithook(_audit)
 @pytest.fixture
 def window(qtbot):
     """Every test that uses it also shows that the GUI thread opens no file, socket or process."""
+    gc.disable()  # as the product does: Qt's objects must not be freed on another thread
     made = Window(Preferences())
     made.resize(1366, 740)
     made.show()
@@ -45,4 +48,7 @@ def window(qtbot):
     for widget in QApplication.topLevelWidgets():
         widget.hide()
     made.deleteLater()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    gc.collect()
+    gc.enable()
     assert not opened

@@ -71,10 +71,10 @@ def test_logging_is_apart_from_control():
 
 
 def test_a_leak_check_measures_the_leak():
-    body = 'yield p.Saturate("200 kPa", 0, effective_stress="3 kPa")\nyield p.LeakCheck("4 min")'
+    body = 'yield p.Saturate("200 kPa", 0)\nyield p.LeakCheck("4 min")'
     assert not run(body, "toyoura-dense").record.of_kind("warning")
     leaking = run(body, "toyoura-dense", faults=["leak@0s"]).record
-    assert leaking.stages[-1].figures["leak_rate"] == pytest.approx(0.3 * 3 / 196_350, rel=0.1)
+    assert leaking.stages[-1].figures["leak_rate"] == pytest.approx(0.3 * 10 / 196_350, rel=0.1)
     assert "leak" in leaking.of_kind("prompt")[0].text
 
 
