@@ -25,6 +25,7 @@ from daq_app.record.sketch import Sketch
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CHUNK = 2048
+_INDEX_CACHE = 1 << 17  # bytes
 _TEXT = h5py.string_dtype()
 _EVENT = np.dtype(
     [("time", "f8"), ("row", "i8"), ("kind", _TEXT), ("text", _TEXT), ("data", _TEXT)]
@@ -49,6 +50,11 @@ class Hdf5Writer:
             track_order=True,
             rdcc_nbytes=4 * 8 * _CHUNK,
         )
+        # Left alone, HDF5 keeps the index of every chunk in memory: 30 MB after two weeks.
+        cache = file.id.get_mdc_config()
+        cache.set_initial_size = True
+        cache.initial_size = cache.min_size = cache.max_size = _INDEX_CACHE
+        file.id.set_mdc_config(cache)
         self.sketch = Sketch(header)
         self.rows = 0
         file.attrs.update(format=FORMAT, format_version=header.format_version)
