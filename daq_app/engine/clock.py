@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-_SPIN = 0.0005  # s before a deadline; a sleep wakes a few tenths of a millisecond late
+_SPIN = 0.002  # s before a deadline; a sleep wakes late, and may then wait for another thread
 _NAP = 0.02  # s; the longest that a request to hold can go unnoticed
 
 

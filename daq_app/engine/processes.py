@@ -31,6 +31,33 @@ def start_detached(module: str, *arguments: str, **streams: Any) -> "subprocess.
     return subprocess.Popen([sys.executable, "-P", "-m", module, *arguments], **options)
 
 
+@contextmanager
+def ahead_of_other_programs() -> Iterator[None]:
+    """This thread runs as soon as it wakes, where the system lets its user ask for that."""
+    with suppress(OSError):
+        # On one core, a script stuck in a loop would starve the guardian that has to end it.
+        _set_priority(raised=(os.cpu_count() or 1) > 1)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            _set_priority(raised=False)
+
+
+def _set_priority(*, raised: bool) -> None:
+    if sys.platform == "win32":
+        import ctypes
+
+        kernel = ctypes.WinDLL("kernel32")
+        kernel.GetCurrentThread.restype = ctypes.c_void_p
+        highest, normal = 2, 0
+        thread = ctypes.c_void_p(kernel.GetCurrentThread())
+        kernel.SetThreadPriority(thread, highest if raised else normal)
+    elif sys.platform == "linux":
+        policy = (os.SCHED_RR if raised else os.SCHED_OTHER) | os.SCHED_RESET_ON_FORK
+        os.sched_setscheduler(0, policy, os.sched_param(int(raised)))
+
+
 def await_enter() -> bool:
     """A key that was pressed before the question must not answer it."""
     with suppress(OSError):

@@ -4,7 +4,7 @@ import threading
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from daq_app.engine.home import home, instruments_locked, remember
 from daq_app.engine.link import serving
 from daq_app.engine.loop import Engine
 from daq_app.engine.notify import NEWS, notify
-from daq_app.engine.processes import signals_caught
+from daq_app.engine.processes import ahead_of_other_programs, signals_caught
 from daq_app.engine.resuming import Confirm, find_place, plan_again, resume
 from daq_app.engine.simulated import Simulated
 from daq_app.engine.starting import start
@@ -107,7 +107,8 @@ def _run(engine: Engine, watcher: Watcher | None) -> Ending:
                 book.listeners.append(lambda event: _tell(command, event, path, desk))
             if watcher:
                 watcher(engine, desk)
-            engine.run()
+            with ahead_of_other_programs() if book.real_time else nullcontext():
+                engine.run()
         except BaseException as error:  # whatever it is, the rig comes first
             engine.outcome, engine.ending = "interrupted", f"Interrupted by an error: {error!r}."
             book.event("error", engine.ending, {"traceback": traceback.format_exc()})
