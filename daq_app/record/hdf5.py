@@ -71,7 +71,11 @@ class Hdf5Writer:
             column.attrs["unit"] = unit
 
     def add(self, rows: Array, events: list[Event]) -> None:
+        self.write(rows)
         self.sketch.add(rows, events)
+
+    def write(self, rows: Array) -> None:
+        """The caller adds them to `sketch`."""
         if not len(rows):
             return
         for column, values in zip(self._columns, rows.T, strict=True):

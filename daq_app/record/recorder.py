@@ -4,7 +4,6 @@ The HDF5 file that grows is T.h5.part. T.h5 itself is always whole: at first it 
 settings, and it is replaced when the test ends. So no reader and no power cut can spoil it.
 """
 
-import copy
 import shutil
 import threading
 import time
@@ -53,7 +52,8 @@ class Recorder:
         self._disk_trouble = ""
         self._stream: Hdf5Writer | None = None
         self._parser = JournalParser()
-        self._sketched = (Sketch(header), 0)
+        self._sketched = (Sketch(header), 0)  # and the bytes of journal that it stands for
+        self._sketching = threading.Lock()
         self._closing = threading.Event()
         # Two threads, so that a slow HDF5 write never delays a sync.
         self._threads = [
@@ -73,8 +73,9 @@ class Recorder:
 
     def sketch(self) -> bytes:
         """What a window starts from, so that it need not read two weeks of journal."""
-        sketch, journal_bytes = self._sketched
-        return sketch.packed(journal_bytes)
+        with self._sketching:
+            sketch, journal_bytes = self._sketched
+            return sketch.packed(journal_bytes)
 
     def _syncing(self) -> None:
         synced = 0
@@ -104,8 +105,10 @@ class Recorder:
     def _catch_up(self) -> Hdf5Writer:
         self._stream = self._stream or Hdf5Writer(part_of(self.path), self._header)
         for batch in self._parser.read(journal_of(self.path)):
-            self._stream.add(batch.rows, batch.events)
-            self._sketched = (copy.copy(self._stream.sketch), self._parser.good_bytes)
+            self._stream.write(batch.rows)
+            with self._sketching:
+                self._stream.sketch.add(batch.rows, batch.events)
+                self._sketched = (self._stream.sketch, self._parser.good_bytes)
         return self._stream
 
     def _drop_stream(self) -> None:

@@ -13,7 +13,7 @@ from daq_app.record.journal import JournalParser, JournalWriter, journal_of
 from daq_app.record.model import Event, Header, Record
 from daq_app.record.recorder import Recorder
 from daq_app.record.recovery import open_record, recover
-from daq_app.record.sketch import for_drawing
+from daq_app.record.sketch import Sketch, for_drawing
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format-1.h5"
 HEADER = Header("t", "", {"time": "s", "corrected/q": "kPa"}, None)
@@ -131,3 +131,19 @@ def test_the_sketch_of_a_long_record_keeps_its_peaks():
     write_record(Record(HEADER, events, columns, len(q)), Path("t.h5"))
     drawn = for_drawing(open_record(Path("t.h5")))
     assert drawn.rows <= 24_000 and {50, -60} <= set(drawn.corrected["q"])
+
+
+@pytest.mark.parametrize("stages", [1, 7, 900])
+def test_a_sketch_keeps_every_stage_and_its_peak_however_its_rows_arrive(stages):
+    chance = np.random.default_rng(stages)
+    rows = np.column_stack([np.arange(63_000.0), chance.normal(size=63_000)])
+    starts = range(0, len(rows), len(rows) // stages)
+    sketch = Sketch(HEADER, most=1000)
+    for part in np.split(rows, np.sort(chance.integers(0, len(rows), 40))):
+        begun = (row for row in starts if sketch.total <= row < sketch.total + len(part))
+        sketch.add(part, [Event(0, row, "stage", "shear", {}) for row in begun])
+    drawn = Sketch.unpacked(sketch.packed(0))[0].record()
+    peaks = [drawn.corrected["q"][stage.rows].max() for stage in drawn.stages]
+    assert peaks == rows[:, 1].reshape(stages, -1).max(axis=1).tolist()
+    np.testing.assert_array_equal(sketch.table, rows[sketch.rows])
+    assert drawn.rows <= max(1000, 8 * stages)
