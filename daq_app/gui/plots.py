@@ -88,11 +88,11 @@ def _b_values(scene: Scene) -> Plot:
 def _mohr(scene: Scene) -> Plot:
     chart = mohr_chart(scene.system)
     rows, now = scene.span("shear"), slice(max(scene.row, 0), scene.row + 1)
-    circles = {"Now": now}
+    circles = [("Now", now, 0)]
     if rows and np.isfinite(q := np.abs(scene.values["q"][rows])).any():
         peak = rows.start + int(np.nanargmax(q))
-        circles["At peak"] = slice(peak, peak + 1)
-    for colour, (name, one) in enumerate(circles.items() if scene.row >= 0 else ()):
+        circles.insert(0, ("At peak", slice(peak, peak + 1), 1))  # beneath: they may coincide
+    for name, one, colour in circles if scene.row >= 0 else ():
         axial, radial = (scene.column(key, one)[0] for key in ("sigma_a_eff", "sigma_r_eff"))
         chart.add(*half_circle(axial, radial), name, colour=colour)
     return Plot(chart.add([0, 0], [0, 0], style="guide"))
