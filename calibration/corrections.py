@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from calibration.curves import Value
+from calibration.curves import Value, unboxed
 from calibration.setup import AreaShape, FilterStrips, Membrane, MembraneMethod, Specimen
 
 KPA = 1000.0
@@ -69,5 +69,5 @@ def membrane_penetration(specimen: Specimen, effective_stress: Value) -> Value:
         return membrane.penetration_slope * side * np.log10(np.maximum(effective_stress, 1.0))
     if d50 := specimen.grain_size:
         pressed = effective_stress * (effective_stress > 0) * d50 / membrane.stiffness
-        return d50 / specimen.diameter * specimen.volume / 2 * np.cbrt(pressed)
+        return d50 / specimen.diameter * specimen.volume / 2 * unboxed(np.cbrt(pressed))
     return 0.0

@@ -17,6 +17,11 @@ Value: TypeAlias = Any
 Array: TypeAlias = NDArray[np.float64]
 
 
+def unboxed(value: Value) -> Value:
+    """One of numpy's own floats would slow all the arithmetic after it threefold."""
+    return value if value.ndim else float(value)
+
+
 @dataclass(frozen=True)
 class Curve:
     """Straight lines through the points, continued beyond both ends. `x` ascends."""
@@ -44,7 +49,7 @@ class Curve:
         xs, ys = self.x, self.y
         last = (ys[-1] - ys[-2]) / (xs[-1] - xs[-2])
         beyond = first * np.minimum(x - xs[0], 0.0) + last * np.maximum(x - xs[-1], 0.0)
-        return np.interp(x, xs, ys) + beyond
+        return unboxed(np.interp(x, xs, ys) + beyond)
 
     def inverse(self) -> "Curve":
         steps = [b - a for a, b in pairwise(self.y)]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from calibration.corrections import (
     membrane_penetration,
     membrane_stresses,
 )
-from calibration.curves import Value
+from calibration.curves import Value, unboxed
 from calibration.setup import Setup, Specimen
 
 MarkKind = Literal[
@@ -145,11 +146,11 @@ class Reducer:
 
     def __call__(self, raw: Mapping[str, Value]) -> Reading:
         """`raw` holds each sensor's signal, and `ram_direction`: 1 loading, -1 unloading."""
-        specimen, chosen = self.setup.specimen, self.setup.corrections
+        chosen = self.setup.corrections
         gauges = self._gauges(raw)
         size = self._size(gauges)
         zero = self.strain_zero
-        height, volume, diameter = self._reference(zero)
+        height, volume, diameter = self._for_strains
         axial = (zero.height - size.height) / height
         volumetric = (zero.volume - size.volume) / volume
         if "radial" in self.setup.sensors:
@@ -162,7 +163,7 @@ class Reducer:
         confining = gauges.cell - gauges.pore
         sigma_a = confining + gauges.force * per_newton - on_axial - strips
         sigma_r = confining - on_radial
-        solids = specimen.solids_volume
+        first_volume, solids = self._volumes
         return Reading(
             load=gauges.load,
             displacement=gauges.displacement,
@@ -173,7 +174,7 @@ class Reducer:
             axial_force=gauges.force,
             height=size.height,
             area=area,
-            volume_change=specimen.volume - size.volume,
+            volume_change=first_volume - size.volume,
             void_ratio=size.volume / solids - 1 if solids else math.nan,
             axial_strain=axial,
             radial_strain=radial,
@@ -232,19 +233,31 @@ class Reducer:
             height = known.height * (1 - lost / known.volume / 3)
         return _Size(height, known.volume - lost, gauges.narrowing)
 
+    @cached_property
+    def _volumes(self) -> tuple[float, float | None]:
+        return self.specimen.volume, self.specimen.solids_volume
+
+    @cached_property
+    def _for_strains(self) -> tuple[float, float, float]:
+        return self._reference(self.strain_zero)
+
+    @cached_property
+    def _for_restraint(self) -> tuple[float, float, float]:
+        return self._reference(self.first_strain_zero or self.strain_zero)
+
     def _reference(self, zero: _Size) -> tuple[float, float, float]:
         """The height, volume and diameter that strains from `zero` are divided by."""
         specimen = self.setup.specimen
         if not self.setup.corrections.consolidated_dimensions:
             return specimen.height, specimen.volume, specimen.diameter
-        return zero.height, zero.volume, np.sqrt(4 / math.pi * zero.volume / zero.height)
+        return zero.height, zero.volume, unboxed(np.sqrt(4 / math.pi * zero.volume / zero.height))
 
     def _restraint(self, size: _Size) -> tuple[Value, Value, Value]:
         """The membrane's axial and radial stress, and the filter strips' stress."""
         specimen, chosen = self.specimen, self.setup.corrections
         # Shear after K0 loading zeroes the strains again, but the rubber stays strained.
         zero = self.first_strain_zero or size
-        height, _, diameter = self._reference(self.first_strain_zero or self.strain_zero)
+        height, _, diameter = self._for_restraint
         axial, volumetric = (zero.height - size.height) / height, 0.0
         strips = 0.0
         if chosen.filter_strips:

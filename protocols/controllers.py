@@ -7,7 +7,7 @@ from protocols.core import Run
 
 
 def clip(value: float, low: float, high: float) -> float:
-    return high if value > high or low > high else low if value < low else value
+    return min(max(value, low), high)
 
 
 @dataclass

@@ -42,11 +42,11 @@ class Guard:
         self._gauge = setup.volume_gauge if isinstance(setup, Setup) and wet else None
         if self._gauge and rig.sensors[self._gauge].by_hand:
             self._gauge = None  # its readings come in steps, and a person is watching it
-        self._frozen = [
-            Frozen(r, _DRIVE_NEEDED.get(r, math.inf))
-            for r in self._needed
-            if not rig.sensors[r].by_hand
-        ]
+        self._frozen = {
+            role: Frozen(role, _DRIVE_NEEDED.get(role, math.inf))
+            for role in self._needed
+            if not rig.sensors[role].by_hand
+        }
         by_hand = "hand.frame" in rig.parts or rig.sensors["displacement"].by_hand
         self._following = None if by_hand else Following(rig.bounds["speed"].value)
         self._out_of_calibration: set[str] = set()
@@ -78,38 +78,36 @@ class Guard:
                 self._check_range(role, signals[role])
         self._check_spare(raw, repeated)
         before, self._before = self._before or signals, signals
-        targets, earlier, self._targets = (
-            self._limiter.targets,
-            self._targets,
-            self._limiter.targets,
-        )
-        moved = signals["displacement"] - before["displacement"]
-        stress = targets["cell_pressure"] - targets["back_pressure"]
-
+        earlier, self._targets = self._targets, self._limiter.targets
+        cell, back = self._targets["cell_pressure"], self._targets["back_pressure"]
+        travel = sent.frame_speed * seconds
         for straying in self._straying:
-            straying.check(signals[straying.role], targets[straying.role], stress)
+            straying.check(signals[straying.role], self._targets[straying.role], cell - back)
         if "pore_pressure" in signals:
             fall = before["cell_pressure"] - signals["cell_pressure"]
-            rise = signals.get("back_pressure", 0.0) - before.get("back_pressure", 0.0)
+            if sent.drain_open and "back_pressure" in signals:
+                fall += signals["back_pressure"] - before["back_pressure"]
             effective = signals["cell_pressure"] - signals["pore_pressure"]
-            strain = sent.frame_speed * seconds / self._height
-            self._burst.check(effective, strain, fall + rise * bool(sent.drain_open))
+            self._burst.check(effective, travel / self._height, fall)
         self._limiter.check_pressures(signals)
         if self._following:
-            self._following.check(signals["displacement"], sent.frame_speed * seconds, seconds)
-        drives = {role: targets[role] - earlier[role] for role in _PRESSURES}
-        drives.update(load=moved * touching, displacement=sent.frame_speed * seconds)
+            self._following.check(signals["displacement"], travel, seconds)
         if self._dead:
             self._dead.check(raw["load"], bool(sent.frame_speed))
-        for frozen in self._frozen:
-            if frozen.role not in repeated:
-                frozen.check(raw[frozen.role], drives.get(frozen.role, 0.0))
+        drives = {
+            "load": signals["displacement"] - before["displacement"] if touching else 0.0,
+            "displacement": travel,
+            "cell_pressure": cell - earlier["cell_pressure"],
+            "back_pressure": back - earlier["back_pressure"],
+        }
+        for role, frozen in self._frozen.items():
+            if role not in repeated and frozen.has_frozen(raw[role], drives.get(role, 0.0)):
+                raise frozen.alarm()
         if sent.drain_open is None:  # somebody is turning the valve by hand
             self._leak = Leak()
         elif self._gauge:
-            pressures = (targets["cell_pressure"], targets["back_pressure"], sent.drain_open)
-            strain = sent.frame_speed * seconds / self._height
-            self._leak.check(signals[self._gauge] / self._volume, strain, pressures, seconds)
+            volume, pressures = signals[self._gauge] / self._volume, (cell, back, sent.drain_open)
+            self._leak.check(volume, travel / self._height, pressures, seconds)
 
     def _check_range(self, role: str, value: float) -> None:
         if problem := out_of_range(self._rig, role, value):
@@ -125,10 +123,8 @@ class Guard:
         for role, frozen in list(self._spare.items()):
             sensor = self._rig.sensors[role]
             problem = out_of_range(self._rig, role, sensor.curve(raw[role]))
-            try:
-                if not (problem or sensor.by_hand or role in repeated):
-                    frozen.check(raw[role], 0.0)
-            except AlarmError:
+            is_new = not (sensor.by_hand or role in repeated)
+            if not problem and is_new and frozen.has_frozen(raw[role]):
                 problem = f"The {role} sensor has frozen."
             if problem:
                 del self._spare[role]

@@ -128,7 +128,7 @@ class Hardware:
             self.waited = time.perf_counter() - started
         raw = dict.fromkeys(self._rig.sensors, math.nan)
         for connection in self.connections.values():
-            if not connection.failure:
+            if connection.roles and not connection.failure:
                 raw.update(zip(connection.roles, connection.latest[1], strict=False))
         return raw
 

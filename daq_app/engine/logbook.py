@@ -4,6 +4,7 @@ import json
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from operator import itemgetter
 from typing import Any
 
 from calibration.reduction import Mark, MarkKind
@@ -53,7 +54,7 @@ class Logbook:
         # A correction switched in the window must never make the rig jump.
         self._controlling = reducer_for(first, self._marks)
         self._shown = reducer_for(chosen, self._marks) if chosen != first else None
-        self._raw_names = [name[4:] for name in columns if name.startswith("raw/")]
+        self._raw_columns = itemgetter(*(name[4:] for name in columns if name.startswith("raw/")))
         self._setpoints = sum(name.startswith("setpoint/") for name in columns)
         self.real_time = "utc" in columns
         self.rows = so_far.rows
@@ -72,9 +73,9 @@ class Logbook:
         self._time, self.shown = time, self._shown(raw) if self._shown else reading
         self._unlogged = [
             *((time, self._clock.utc()) if self.real_time else (time,)),
-            *(raw[name] for name in self._raw_names),
+            *self._raw_columns(raw),
             *self.shown,
-            *(math.nan if point is None else point for point in sent[: self._setpoints]),
+            *[math.nan if point is None else point for point in sent[: self._setpoints]],
             *ages.values(),
         ]
         return reading

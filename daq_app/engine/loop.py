@@ -42,6 +42,7 @@ class Engine:
         self.plan, self.sequencer, self.book, self.recorder = plan, sequencer, book, recorder
         self.hardware, self.clock, self.holds = hardware, clock, Holds(book)
         self.period = sequencer.run.rig.period
+        self._script_blamed = plan.script.blamed()
         self.stage = ""
         self.outcome = ""  # finished, stopped, failed or interrupted
         self.ending = ""  # why, in words
@@ -93,7 +94,7 @@ class Engine:
         raw["ram_direction"], raw["hung_load"] = self.ram_direction, asked.hung_load if asked else 0
         ages = self._ages(now) if book.real_time else {}
         reading, signals = book.take(now, raw, self.sent, ages), self._guard.signals(raw)
-        if hardware.failed:
+        if failed := hardware.failed:
             self._pause()
             holds.note_failures(hardware, now)
             if self.hands.frame_to_stop():
@@ -102,7 +103,7 @@ class Engine:
             book.recent.append(raw)
             self._check(raw, signals, now, ages)
         points, checkpoint = None, None
-        if holds.shown or hardware.failed:
+        if holds.shown or failed:
             book.log()
         else:
             self._log_if_due(reading)
@@ -152,7 +153,7 @@ class Engine:
                 run.now = reading
                 self._detour = None if step.tick(run) else self._detour
                 return self._limiter.set_points(run.command, signals), None
-            with self.plan.script.blamed():
+            with self._script_blamed:
                 for happening in self.sequencer.tick(reading):
                     if isinstance(happening, Checkpoint):
                         checkpoint = happening.state

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from daq_app.settings.devices import Device
@@ -41,7 +42,7 @@ class Port:
         self.reading: Future[None] | None = None
         self._worker: ThreadPoolExecutor | None = None
 
-    @property
+    @cached_property
     def longest_exchange(self) -> float:
         return max(connection.device.line.timeout for connection in self.connections)
 

@@ -26,20 +26,23 @@ class Frozen:
     _driven: float = 0.0
     _steps: deque[float] = field(default_factory=lambda: deque(maxlen=_HISTORY + _SAME_WHEN_FROZEN))
 
-    def check(self, signal: float, drive: float) -> None:
+    def has_frozen(self, signal: float, drive: float = 0.0) -> bool:
         self._steps.append(signal - self._last)
         if signal != self._last:
             self._last, self._same, self._driven = signal, 0, 0.0
-            return
+            return False
         self._same += 1
         self._driven += drive
         driven = self._same > 10 and abs(self._driven) > self.drive_needed
-        if driven or (self._same == _SAME_WHEN_FROZEN and self._was_noisy()):
+        if frozen := driven or (self._same == _SAME_WHEN_FROZEN and self._was_noisy()):
             self._driven = 0.0
-            raise AlarmError(
-                f"The {words(self.role)} sensor has frozen: its last {self._same} readings are "
-                "exactly the same. Check it and its cable, then resume."
-            )
+        return frozen
+
+    def alarm(self) -> AlarmError:
+        return AlarmError(
+            f"The {words(self.role)} sensor has frozen: its last {self._same} readings are "
+            "exactly the same. Check it and its cable, then resume."
+        )
 
     def _was_noisy(self) -> bool:
         # Noise of more than a count. A quiet sensor that flickers between two may rightly rest.

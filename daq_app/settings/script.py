@@ -5,10 +5,9 @@ import sys
 import traceback
 import types
 import typing
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import Field, ValidationError, create_model
 
@@ -24,6 +23,7 @@ BUILT_IN = {
     path.stem.replace("_", "-"): path
     for path in sorted(Path(protocols.__file__).with_name("scripts").glob("[a-z]*.py"))
 }
+_FAULTS = (Exception, SystemExit)
 
 
 class Script:
@@ -112,15 +112,8 @@ class Script:
             texts[name] = show(arguments[name], value.split()[1]) if is_amount else str(value)
         return texts
 
-    @contextmanager
-    def blamed(self, line: int | None = None) -> Iterator[None]:
-        """Turn whatever the script raises into a message that names its line."""
-        try:
-            yield
-        except (TriaxError, AlarmError):
-            raise
-        except (Exception, SystemExit) as error:
-            raise self.explain(error, line) from error
+    def blamed(self, line: int | None = None) -> "_Blame":
+        return _Blame(self, line)
 
     def explain(self, error: BaseException, line: int | None = None) -> InputError:
         line = self.line_of(error) or line
@@ -154,6 +147,20 @@ class Script:
         frames = traceback.walk_tb(error.__traceback__)
         lines = [line for frame, line in frames if frame.f_code.co_filename == self.source.name]
         return lines[-1] if lines else None
+
+
+class _Blame(NamedTuple):
+    """Turns whatever the script raises into a message that names its line. It is reusable."""
+
+    script: Script
+    line: int | None
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, _FAULTS) and not isinstance(error, TriaxError | AlarmError):
+            raise self.script.explain(error, self.line) from error
 
 
 def _only(name: str, field: Any) -> dict[str, Any]:
