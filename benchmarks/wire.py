@@ -10,13 +10,13 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from benchmarks.faults import QUICK
 from benchmarks.trials import trial
 from daq_app.analysis.one_test import Analysis
-from daq_app.engine.link import NotRunningError, Remote
+from daq_app.engine import link
 from daq_app.record.recovery import open_record
 from daq_app.settings.rig import BUILT_IN
 
@@ -43,8 +43,8 @@ def until(condition, patience=240.0):
 
 
 def ask(record, name="status", argument=None):
-    with suppress(NotRunningError), closing(Remote(record)) as remote:
-        return remote.ask(name, argument)
+    with suppress(link.NotRunningError):
+        return link.ask(record, name, argument)
     return {}
 
 
@@ -75,11 +75,9 @@ def served(folder, rig="sim", period=0.05):
 
 def over_the_wire(folder, rig, kind, *, killing):
     """The record, and the same test's results when it runs unbroken in memory."""
-    path, killed, settings = (
-        folder / "t.h5",
-        [],
-        (f"kind={kind}", "tolerance=0.02%", "axial_stress=90kPa"),
-    )
+    path = folder / "t.h5"
+    killed = []
+    settings = (f"kind={kind}", "tolerance=0.02%", "axial_stress=90kPa")
 
     def due(engine):
         status = ask(path)

@@ -51,6 +51,11 @@ class Curve:
         beyond = first * np.minimum(x - xs[0], 0.0) + last * np.maximum(x - xs[-1], 0.0)
         return unboxed(np.interp(x, xs, ys) + beyond)
 
+    def slope_and_zero(self) -> tuple[float, float]:
+        """Of a straight one. The zero is the x that gives no y."""
+        x0, y0, slope, _ = self._start
+        return slope, x0 - y0 / slope if slope else 0.0
+
     def inverse(self) -> "Curve":
         steps = [b - a for a, b in pairwise(self.y)]
         if not (min(steps) > 0 or max(steps) < 0):

@@ -62,6 +62,11 @@ def beside(path: Path, suffix: str) -> Path:
     return path.with_name(path.name + suffix)
 
 
+def record_path(path: Path) -> Path:
+    """People will name the journal too, since it is the file that grows."""
+    return path.with_suffix("") if path.suffix in (".journal", ".part") else path
+
+
 def sync_folder(folder: Path) -> None:
     """Make a new or renamed file survive a power cut. NTFS needs no such help."""
     if sys.platform != "win32":

@@ -8,6 +8,7 @@ import numpy as np
 
 from calibration.curves import Array
 from calibration.reduction import UNITS
+from daq_app.analysis import relations
 from daq_app.analysis.curves import ShearCurves
 from daq_app.analysis.failure import read_criterion
 from daq_app.analysis.one_test import Analysis, chosen_setup
@@ -18,7 +19,7 @@ from daq_app.importers import logs
 from daq_app.record.model import Record
 from daq_app.settings.toml import nearest
 
-__all__ = ["Test", "TriaxError", "open_test", "open_tests", "series"]
+__all__ = ["Test", "TriaxError", "open_test", "open_tests", "relations", "series"]
 
 
 class Test:

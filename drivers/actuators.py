@@ -30,7 +30,9 @@ class Switch:
     def set(self, is_on: bool) -> None:
         self.outputs.set_voltage(self.channel, self.on if is_on else self.off)
 
-    set_open = set  # as a solenoid valve
+    def set_open(self, is_open: bool) -> None:
+        """As a solenoid valve."""
+        self.set(is_open)
 
 
 @dataclass

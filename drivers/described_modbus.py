@@ -59,11 +59,9 @@ class DescribedModbus:
         outputs: dict[int, OutputRegister] | None = None,
         identity: tuple[int, int] | None = None,  # a holding register, and what it must hold
     ) -> None:
-        self._transport, self._modbus, self._identity = (
-            transport,
-            ModbusRtu(transport, unit),
-            identity,
-        )
+        self._transport = transport
+        self._modbus = ModbusRtu(transport, unit)
+        self._identity = identity
         self._inputs, self._outputs = inputs or {}, outputs or {}
         self.INPUTS = {channel: spec.unit for channel, spec in self._inputs.items()}
         self.OUTPUTS = {channel: spec.range for channel, spec in self._outputs.items()}

@@ -1,28 +1,6 @@
 """What an instrument can be to a rig. A driver fills whichever of these it has the methods for."""
 
-from collections.abc import Sequence
-from typing import ClassVar, Protocol, runtime_checkable
-
-from drivers.transports import Line
-
-
-class Instrument(Protocol):
-    """Made from a Transport and its options, without touching the wire."""
-
-    LINE: ClassVar[Line]
-    INPUTS: dict[int, str]
-    """Each channel that can be read, with the unit of its signal."""
-    OUTPUTS: dict[int, tuple[float, float]]
-    """Each voltage output, with its range."""
-
-    def connect(self, channels: Sequence[int]) -> str:
-        """Get in step, prepare to read `channels`, and return the identity. Changes no output."""
-
-
-@runtime_checkable
-class Inputs(Protocol):
-    def read(self) -> list[float]:
-        """The channels given to `connect`, in that order. An overloaded one is NaN."""
+from typing import Protocol, runtime_checkable
 
 
 @runtime_checkable

@@ -56,6 +56,11 @@ class Run:
     loading: str = ""  # "shear" or "k0": a stage of the same kind goes on from the same strains
     k0_tuning: K0Tuning | None = None
 
+    @property
+    def gauge_length(self) -> float:
+        """The height from which the axial strain is counted."""
+        return float(self.now.height / (1 - self.now.axial_strain))
+
 
 class Step:
     """One thing that takes time. It is a dataclass of plain values, so it can be saved."""

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from calibration.units import Amount
 from protocols.core import Run, Step
 
+PRESSURE_RATE = 100 / 60  # kPa/s, unless a script gives another
+
 
 @dataclass
 class Pause(Step):
@@ -78,9 +80,8 @@ class Travel(Step):
         self._start = run.now.displacement if self._start is None else self._start
         self.readings += 1
         self.load += (run.now.load - self.load) / self.readings
-        if (
-            run.now.displacement - self._start
-        ) / self.distance >= 1 or run.now.load >= self.most_load:
+        moved = run.now.displacement - self._start
+        if moved / self.distance >= 1 or run.now.load >= self.most_load:
             return True
         run.command.frame_speed = self.speed if self.distance > 0 else -self.speed
         return False

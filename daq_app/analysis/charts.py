@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from calibration.curves import Array
+from calibration.reduction import UNITS
 from calibration.units import Unit
 from daq_app.analysis.consolidation import Consolidation
 from daq_app.analysis.curves import ShearCurves
@@ -69,7 +70,7 @@ def channel_chart(
             continue
         units = analysis.record.header.columns
         across, up = (
-            shown(n, units.get(f"corrected/{n}", _UNITS.get(n, "")), system) for n in (x, y)
+            shown(n, units.get(f"corrected/{n}", UNITS.get(n, "")), system) for n in (x, y)
         )
         chart.x_label, chart.y_label = axis_label(x, across), axis_label(y, up)
         xs, ys = values[x][rows] * across.factor, values[y][rows] * up.factor
@@ -80,9 +81,6 @@ def channel_chart(
             row, alone = failure["row"] - rows.start, len(tests) == 1
             chart.add(xs[row], ys[row], "Failure" * alone, "points", colour + alone)
     return chart
-
-
-_UNITS = {"excess_pore_pressure": "kPa", "volumetric_strain": "ratio", "void_ratio": "ratio"}
 
 
 def shear_charts(tests: list[tuple[str, Analysis]], system: System) -> list[Chart]:
@@ -167,10 +165,8 @@ def _consolidation(c: Consolidation, system: System) -> list[Chart]:
 def _k0(analysis: Analysis, system: System) -> list[Chart]:
     stress, values, record = shown("", "kPa", system), analysis.values, analysis.record
     across, up = (axis_label(name, stress) for name in ("sigma_a_eff", "sigma_r_eff"))
-    path, ratio = (
-        Chart("k0-path", "K0 stress path", across, up),
-        Chart("k0", "K0", across, "σ′r/σ′a"),
-    )
+    path = Chart("k0-path", "K0 stress path", across, up)
+    ratio = Chart("k0", "K0", across, "σ′r/σ′a")
     strain = Chart(
         "k0-strain", "Lateral strain, mean of 20 readings", across, "Radial strain εr (%)"
     )

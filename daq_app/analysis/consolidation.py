@@ -101,6 +101,13 @@ def _casagrande(time: Array, volume: Array) -> tuple[Line, Line | None, float]:
     return steepest, (slope, intercept), float(slope * meeting + intercept)
 
 
+def since_drain_opened(record: Record, rows: slice) -> slice:
+    if "setpoint/drain_open" not in record.header.columns:
+        return rows
+    shut = np.flatnonzero(record.columns["setpoint/drain_open"][rows] != 1)
+    return slice(rows.start + shut[-1], rows.stop) if len(shut) else rows
+
+
 def consolidation_of(record: Record, values: Mapping[str, Array]) -> Consolidation | None:
     """The last consolidation stage, from the moment that its drain opened."""
     stages = [stage.rows for stage in record.stages if stage.name == "consolidate"]
@@ -109,9 +116,7 @@ def consolidation_of(record: Record, values: Mapping[str, Array]) -> Consolidati
     rows = (
         max(stages, key=lambda r: r.stop - r.start) if record.outcome == "imported" else stages[-1]
     )
+    rows = since_drain_opened(record, rows)
     time, volume = record.time[rows], values["volume_change"][rows]
-    if "setpoint/drain_open" in record.header.columns:
-        shut = np.flatnonzero(record.columns["setpoint/drain_open"][rows] != 1)
-        time, volume = (v[shut[-1] if len(shut) else 0 :] for v in (time, volume))
     known = np.isfinite(time + volume)
     return Consolidation.of(time[known], volume[known]) if known.sum() > 2 else None

@@ -10,23 +10,24 @@ from typing import Any
 
 import numpy as np
 
-from daq_app.analysis import fits, formulas
+from daq_app.analysis import fits, relations
 from daq_app.analysis.failure import criterion_name
 from daq_app.analysis.one_test import Analysis, chosen_setup, plain
-from daq_app.analysis.points import BoxSize, Point, point_of, read_points
+from daq_app.analysis.point_tables import BoxSize, read_points
+from daq_app.analysis.points import Point, point_of
 from daq_app.errors import InputError
 from daq_app.importers.logs import open_tests
 from daq_app.record.recovery import is_record
 from daq_app.settings.toml import nearest
 
 RELATIONS: dict[str, Callable[[Point, float], float]] = {
-    "yoon": lambda point, _: formulas.yoon_angle(point.void_ratio, point.p),
-    "yoon-dilatancy": lambda point, _: formulas.yoon_dilatancy_angle(point.dilatancy),
-    "han-dense": lambda point, _: formulas.han_angle(point.confinement, dense=True),
-    "han-loose": lambda point, _: formulas.han_angle(point.confinement, dense=False),
-    "bolton": lambda point, phi_cs: formulas.bolton_angle(phi_cs, point.density, point.p),
+    "yoon": lambda point, _: relations.yoon_angle(point.void_ratio, point.p),
+    "yoon-dilatancy": lambda point, _: relations.yoon_dilatancy_angle(point.dilatancy),
+    "han-dense": lambda point, _: relations.han_angle(point.confinement, dense=True),
+    "han-loose": lambda point, _: relations.han_angle(point.confinement, dense=False),
+    "bolton": lambda point, phi_cs: relations.bolton_angle(phi_cs, point.density, point.p),
     "jha": lambda point, phi_cs: phi_cs + 0.34 * point.dilation_angle,
-    "sfriso": lambda p, phi_cs: formulas.sfriso_angle(phi_cs, p.density, p.void_ratio, p.p),
+    "sfriso": lambda p, phi_cs: relations.sfriso_angle(phi_cs, p.density, p.void_ratio, p.p),
 }
 """Each gives φ′ for a test, from the test and φcs."""
 CONTOURS = (0.005, 0.01, 0.02, 0.05, 0.1)

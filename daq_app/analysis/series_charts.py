@@ -11,10 +11,8 @@ from daq_app.analysis.series import Series
 
 def series_charts(series: Series, system: System = "si") -> list[Chart]:
     tests = [(point.name, point.analysis) for point in series.points if point.analysis]
-    charts, factor = (
-        [_envelope(series, system), *shear_charts(tests, system)],
-        shown("", "kPa", system).factor,
-    )
+    charts = [_envelope(series, system), *shear_charts(tests, system)]
+    factor = shown("", "kPa", system).factor
     for chart in charts:
         if chart.name == "stress-path":
             for strain, line in series.contours().items():

@@ -43,7 +43,7 @@ def reduced_again(record: Record, origin: str, rig: Rig | None, specimen: Source
         }
     values = reduce_rows(setup, record.marks, dict(record.raw))
     columns = {
-        n: values[n[10:]] if n.startswith("corrected/") else record.columns[n]
+        n: values[n.partition("/")[2]] if n.startswith("corrected/") else record.columns[n]
         for n in record.header.columns
     }
     sources = " and ".join(source.name for source in (rig and rig.source, specimen) if source)

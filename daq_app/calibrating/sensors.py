@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from calibration.curves import Curve
 from calibration.fitting import Calibration, Kind, fit_calibration
 from calibration.setup import SENSOR_UNITS
-from calibration.units import UnitError, amount, factor, is_unit
+from calibration.units import Amount, UnitError, amount, factor, is_unit
 from daq_app.analysis.charts import Chart
 from daq_app.analysis.one_test import plain
 from daq_app.engine.checking import sample
@@ -53,11 +54,9 @@ class Points:
         """`typed` is the reference now applied, with the temperature if known: "2 kN @ 21"."""
         text, _, temperature = typed.partition("@")
         try:
-            reference = amount(text.strip())
+            reference = _reference(text.strip())
         except UnitError as error:
             raise InputError(f"{error}.") from None
-        if reference.unit == "g" and self.unit == "N":
-            reference = amount(f"{reference * 9.80665e-3!r} N")  # a dead weight
         warmth = number(temperature.strip(" °Cc"), ",")
         if reference.unit != self.unit or warmth is None:
             raise InputError(
@@ -74,6 +73,12 @@ class Points:
             return fit_calibration(*arrays, (self.signal_unit, self.unit), kind, warmth)
         except ValueError as error:
             raise InputError(f"The points cannot be fitted: {error}.") from None
+
+
+def _reference(text: str) -> Amount:
+    """A mass is a dead weight."""
+    found = amount(text)
+    return amount(f"{found / 1000!r} kgf") if found.unit == "g" else found
 
 
 def mean_signal(hardware: Hardware, role: str) -> float:
@@ -104,8 +109,7 @@ def read_points(path: Path, like: Points | None = None) -> Points:
         raise InputError(f"{path}: needs a reference and a signal, each with its unit; {_ADVICE}.")
     if not (mark := decimal_mark(cell for row in layout.sample for cell in row)):
         raise InputError(f'{path}: "1,234" could be 1.234 or 1234; save it with decimal points.')
-    one = amount(f"1 {columns['reference'][1]}")
-    one = amount(f"{one * 9.80665e-3!r} N") if one.unit == "g" else one
+    one = _reference(f"1 {columns['reference'][1]}")
     points = Points(like.signal_unit if like else columns["signal"][1], one.unit)
     if (scale := factor(columns["signal"][1], points.signal_unit)) is None or (
         like and like.unit != one.unit
@@ -188,12 +192,11 @@ def as_keys(fit: Calibration, serial: str | None, due: date | None) -> dict[str,
     curve = fit.curve
     keys: dict[str, Any] = {"sensitivity": None, "zero": None, "points": None}
     if len(curve.x) == 2:
-        slope = (curve.y[1] - curve.y[0]) / (curve.x[1] - curve.x[0])
+        slope, zero = curve.slope_and_zero()
         keys["sensitivity"] = f"{slope:.7g} {curve.y_unit} per {curve.x_unit}"
-        keys["zero"] = f"{curve.x[0] - curve.y[0] / slope:.7g} {curve.x_unit}"
+        keys["zero"] = f"{zero:.7g} {curve.x_unit}"
     else:
-        pairs = zip(curve.x, curve.y, strict=True)
-        keys["points"] = [[f"{x:.7g} {curve.x_unit}", f"{y:.7g} {curve.y_unit}"] for x, y in pairs]
+        keys["points"] = _written_points(curve)
     keys["calibrated_range"] = [f"{end:.7g} {curve.y_unit}" for end in fit.span]
     return keys | {"calibrated": date.today(), "due": due} | ({"serial": serial} if serial else {})
 
@@ -203,8 +206,9 @@ def zeroed_keys(rig: Rig, role: str, signal: float) -> dict[str, Any]:
     curve = rig.sensors[role].curve
     if rig.file.sensors[role].points is None:
         return {"zero": f"{signal:.7g} {curve.x_unit}"}
-    shift = signal - float(curve.inverse()(0.0))
+    return {"points": _written_points(curve, shift=signal - float(curve.inverse()(0.0)))}
+
+
+def _written_points(curve: Curve, shift: float = 0.0) -> list[list[str]]:
     pairs = zip(curve.x, curve.y, strict=True)
-    return {
-        "points": [[f"{x + shift:.7g} {curve.x_unit}", f"{y:.7g} {curve.y_unit}"] for x, y in pairs]
-    }
+    return [[f"{x + shift:.7g} {curve.x_unit}", f"{y:.7g} {curve.y_unit}"] for x, y in pairs]

@@ -66,6 +66,13 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, indent=1, allow_nan=False))
 
 
+def answer(as_json: bool, value: Any, text: str) -> None:
+    if as_json:
+        print_json(value)
+    else:
+        say(text)
+
+
 def print_table(title: str, rows: Sequence[Sequence[str]]) -> None:
     lines = []
     for row in rows:  # a cell may hold several lines

@@ -6,7 +6,17 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from daq_app.cli.app import Force, Json, RecordPath, app, option, print_json, print_table, say
+from daq_app.cli.app import (
+    Force,
+    Json,
+    RecordPath,
+    answer,
+    app,
+    option,
+    print_json,
+    print_table,
+    say,
+)
 from daq_app.errors import InputError
 
 if TYPE_CHECKING:
@@ -153,4 +163,4 @@ def recalibrate(
     check_replaceable(out)
     corrected = (load_rig(rig) if rig else None, find_specimen(specimen) if specimen else None)
     write_record(reduced_again(open_record(record), record.name, *corrected), out)
-    print_json({"record": str(out)}) if as_json else say(f"Wrote {out}.")
+    answer(as_json, {"record": str(out)}, f"Wrote {out}.")

@@ -1,37 +1,37 @@
 """Commands that act on a running or interrupted test."""
 
 import sys
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from daq_app.cli.app import Json, RecordPath, app, option, print_json, say
+from daq_app.cli.app import Json, RecordPath, answer, app, option, print_json, say
 from daq_app.cli.running import Detach, Gui, Quiet, follow, launch
 from daq_app.errors import InputError, TriaxError
+from daq_app.files import beside, record_path
 
 
 def _record(path: Path) -> Path:
-    path = path.with_suffix("") if path.suffix in (".journal", ".part") else path
-    if not (path.exists() or path.with_name(f"{path.name}.journal").exists()):
+    path = record_path(path)
+    if not (path.exists() or beside(path, ".journal").exists()):
         raise InputError(f"{path}: there is no such record; check the name.")
     return path
 
 
 def _order(path: Path, name: str, as_json: bool, argument: Any = None) -> None:
-    from daq_app.engine.link import Remote
+    from daq_app.engine.link import ask
 
-    with closing(Remote(_record(path))) as remote:
-        reply = remote.ask(name, argument)
-    print_json(reply) if as_json else say(reply["reply"])
+    reply = ask(_record(path), name, argument)
+    answer(as_json, reply, reply["reply"])
 
 
 def _status(path: Path) -> dict[str, Any]:
-    from daq_app.engine.link import NotRunningError, Remote
+    from daq_app.engine.link import NotRunningError, ask
 
-    with suppress(NotRunningError), closing(Remote(path, patience=5.0)) as remote:
-        return {"record": str(path), "running": True, **remote.ask("status")}
+    with suppress(NotRunningError):
+        return {"record": str(path), "running": True, **ask(path, patience=5.0)}
     from daq_app.record.recovery import open_record
 
     record = open_record(path)
@@ -40,7 +40,7 @@ def _status(path: Path) -> dict[str, Any]:
         "record": str(path),
         "running": False,
         "state": record.outcome.replace("unfinished", "interrupted"),
-        "message": last and last.data.get("why", last.text),
+        "message": last and last.message,
         "stage": next((stage.name for stage in reversed(record.stages)), None),
         "rows": record.rows,
     }
@@ -168,7 +168,7 @@ def stop(record: RecordPath, as_json: Json = False) -> None:
 
         close_interrupted(_record(record))
         reply = "The interrupted test has been closed. The rig was not touched."
-        print_json({"reply": reply}) if as_json else say(reply)
+        answer(as_json, {"reply": reply}, reply)
     else:
         from daq_app.record.locks import InUseError, locked
 

@@ -14,6 +14,7 @@ from daq_app.cli.app import (
     TestName,
     Units,
     UnitsOption,
+    answer,
     app,
     option,
     print_json,
@@ -256,7 +257,7 @@ def export(
     exporting.export(
         found, out, system=units.value, every=every, decimal_comma=decimal_comma, given=given
     )
-    print_json({"out": str(out)}) if as_json else say(f"Wrote {out}.")
+    answer(as_json, {"out": str(out)}, f"Wrote {out}.")
 
 
 @app.command()
@@ -296,4 +297,4 @@ def report(
     if figures:
         figures.mkdir(parents=True, exist_ok=True)
     write_report(found, out, system=units.value, given=given, figures=figures, brief=brief)
-    print_json({"out": str(out)}) if as_json else say(f"Wrote {out}.")
+    answer(as_json, {"out": str(out)}, f"Wrote {out}.")

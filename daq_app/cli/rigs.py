@@ -64,7 +64,7 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Test every connection and channel. It moves nothing."""
-    from daq_app.analysis.summary import channel_rows, instrument_rows
+    from daq_app.analysis.rig_summary import channel_rows, instrument_rows
     from daq_app.engine.checking import check_rig
     from daq_app.settings.rig import load_rig
     from drivers.ports import serial_ports, visa_resources

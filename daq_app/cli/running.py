@@ -15,6 +15,7 @@ from daq_app.cli.app import (
     Json,
     Seed,
     Settings,
+    answer,
     app,
     option,
     print_json,
@@ -134,10 +135,9 @@ def launch(arguments: list[str], path: Path, gui: bool, as_json: bool = False) -
     Launch(arguments, path).wait()
     if gui:
         open_window(path)
-    elif as_json:
-        print_json({"record": str(path), "outcome": "running"})
     else:
-        say(f'The test is running. Follow it with: triax status "{path}"')
+        text = f'The test is running. Follow it with: triax status "{path}"'
+        answer(as_json, {"record": str(path), "outcome": "running"}, text)
 
 
 def follow(
@@ -171,7 +171,7 @@ def follow(
 
 def _rehearse(plan: "Plan", as_json: bool, **options: Any) -> None:
     from daq_app.analysis.quantities import duration
-    from daq_app.analysis.summary import rehearsal_rows
+    from daq_app.analysis.rig_summary import rehearsal_rows
     from daq_app.engine.rehearsal import rehearse
 
     found = rehearse(plan, **options)

@@ -61,9 +61,8 @@ class Terminal:
                 except queue.Empty:
                     live.update(Text(status_line(desk.status())), refresh=True)
                     continue
-                if event.kind in ("mark", "result", "end") or (
-                    engine.ending and event.kind == "alarm"
-                ):
+                told_at_the_end = event.kind == "end" or (engine.ending and event.kind == "alarm")
+                if told_at_the_end or not event.is_for_people:
                     continue
                 text = f"Stage: {event.text}" if event.kind == "stage" else event.text
                 line = f"{duration(event.time):>9}  {printable(text)}"

@@ -16,7 +16,7 @@ from daq_app.settings import specimen as specimens
 from daq_app.settings.devices import Device
 from daq_app.settings.rig import Rig
 from drivers.tracing import Traced
-from drivers.transports import MemoryTransport, Transport
+from drivers.transports import Transport
 
 _READINGS = 20
 _LONGEST = 5.0  # s of reading, for a slow rig
@@ -25,12 +25,12 @@ _LONGEST = 5.0  # s of reading, for a slow rig
 def _opener(rig: Rig) -> Opener:
     if not rig.file.simulation:
         return open_port
+    from daq_app.engine.simulated import Simulated
     from daq_app.engine.twin import build_laboratory
 
     source = specimens.find_specimen("toyoura-dense")
     mounted = specimens.read_specimen(source, rig.file.kind, {})
-    cables = build_laboratory(rig, mounted.specimen, mounted.simulation, source, seed=0).cables
-    return lambda name, device: MemoryTransport(cables[device.port].receive)
+    return Simulated(build_laboratory(rig, mounted.specimen, mounted.simulation, source, 0)).open
 
 
 @contextmanager

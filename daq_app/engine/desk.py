@@ -13,9 +13,11 @@ from calibration.units import Unit, show
 from daq_app.engine.holds import Hold
 from daq_app.engine.loop import Engine
 from daq_app.errors import TriaxError
+from daq_app.record.journal import journal_of, read_part
 from daq_app.settings.toml import nearest, problem
 
-ORDERS = (
+_PATIENCE = 15.0  # s
+_ORDERS = (
     "hold",
     "resume",
     "skip",
@@ -43,6 +45,22 @@ class Desk:
         answer: Future[str] = Future()
         self._orders.put((name, argument, answer))
         return answer
+
+    def answer(self, name: str, argument: Any) -> dict[str, Any] | bytes:
+        """Whatever comes over the link."""
+        if name == "status":
+            return self.status()
+        if name == "read":
+            return read_part(journal_of(self._engine.recorder.path), int(argument))
+        if name == "sketch":
+            return self._engine.recorder.sketch()
+        if name not in _ORDERS:
+            raise TriaxError(f'An engine cannot be asked to "{name}".')
+        try:
+            return {"reply": self.order(name, argument).result(_PATIENCE)}
+        except TimeoutError:
+            text = "The engine is waiting for an instrument, and will do that next."
+            raise TriaxError(text) from None
 
     def _carry_out(self) -> None:
         while not self._orders.empty() and not self._engine.outcome:

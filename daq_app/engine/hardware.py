@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Mapping
 from concurrent import futures
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from daq_app.engine.ports import Connection, Opener, Port, open_port
 from daq_app.errors import InputError
@@ -13,6 +13,7 @@ from daq_app.settings.rig import Rig
 from daq_app.settings.rig_file import ControllerTable
 from drivers.actuators import MotorAndClutch, Regulator, ScrewJack, Switch
 from drivers.errors import FaultError, InstrumentError, NoReplyError, PortError
+from drivers.roles import LoadFrame, PressureController, Valve
 
 _REFRESH = 2.0  # s; an instrument that has restarted gets its set-points back within this
 _SMALLEST_CHANGE = 0.01  # kPa
@@ -92,7 +93,7 @@ class Hardware:
             connection.actuators = {key: self._actuator(key, connection.driver) for key in keys}
             self._sent = {key: sent for key, sent in self._sent.items() if key not in keys}
 
-    def _actuator(self, key: str, driver: Any) -> Any:
+    def _actuator(self, key: str, driver: Any) -> LoadFrame | PressureController | Valve:
         file, frame = self._rig.file, self._rig.file.frame
         if key == "valve" and (valve := file.valve):
             return Switch(driver, valve.channel, valve.open, valve.closed)
@@ -100,7 +101,7 @@ class Hardware:
             table: ControllerTable = getattr(file, f"{key}_controller")
             if table.pressure and table.channel is not None:
                 return Regulator(driver, table.channel, table.pressure.inverse())
-            return driver
+            return cast(PressureController, driver)
         if frame.travel_per_turn:
             return ScrewJack(driver, frame.travel_per_turn)
         channels: Any = (frame.motor_channel, frame.clutch_channel, frame.speed_channel)

@@ -4,10 +4,10 @@ import os
 import tempfile
 import time
 import uuid
-from contextlib import closing
+from contextlib import suppress
 from pathlib import Path
 
-from daq_app.engine.link import NotRunningError, Remote
+from daq_app.engine.link import NotRunningError, ask
 from daq_app.engine.processes import start_detached
 from daq_app.errors import InputError, TriaxError
 
@@ -25,12 +25,9 @@ class Launch:
         """Until the test is under way or already over. Raises whatever the engine refused."""
         with self._errors:
             while (status := self._process.poll()) is None:
-                try:
-                    with closing(Remote(self.record)) as remote:
-                        if remote.ask("status")["launch"] == self._ticket:
-                            return
-                except NotRunningError:
-                    pass
+                with suppress(NotRunningError):
+                    if ask(self.record)["launch"] == self._ticket:
+                        return
                 time.sleep(0.05)
             if status:
                 self._errors.seek(0)

@@ -10,7 +10,7 @@ import secrets
 import socket
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from multiprocessing import AuthenticationError
 from multiprocessing.connection import Client, Listener, answer_challenge, deliver_challenge
 from pathlib import Path
@@ -33,15 +33,15 @@ class NotRunningError(TriaxError):
 
 @contextmanager
 def serving(record: Path, answer: Answer) -> Iterator[None]:
-    key, path, closing = secrets.token_bytes(32), link_file(record), threading.Event()
+    key, path, ended = secrets.token_bytes(32), link_file(record), threading.Event()
     listener = Listener((_LOOPBACK, 0), backlog=16)
 
     def accept() -> None:
-        while not closing.is_set():
+        while not ended.is_set():
             try:
                 connection = listener.accept()
             except OSError:
-                closing.wait(0.1)
+                ended.wait(0.1)
             else:
                 arguments = (connection, key, answer)
                 threading.Thread(target=_serve, args=arguments, daemon=True).start()
@@ -54,7 +54,7 @@ def serving(record: Path, answer: Answer) -> Iterator[None]:
     try:
         yield
     finally:
-        closing.set()
+        ended.set()
         with suppress(OSError):
             path.unlink()
         with suppress(OSError):
@@ -135,3 +135,10 @@ class Remote:
 
     def close(self) -> None:
         self._connection.close()
+
+
+def ask(
+    record: Path, name: str = "status", argument: Any = None, patience: float = _PATIENCE
+) -> dict[str, Any]:
+    with closing(Remote(record, patience)) as remote:
+        return remote.ask(name, argument)

@@ -19,9 +19,8 @@ from daq_app.record.recorder import Recorder
 from daq_app.settings.plan import Plan
 from protocols.core import AlarmError, Ask, Began, Command, Run, Say, Zero
 from protocols.sequencer import Checkpoint, Ended, Sequencer
-from protocols.steps import MovePressures
+from protocols.steps import PRESSURE_RATE, MovePressures
 
-_RESTORING_RATE = 100 / 60  # kPa/s
 _SWITCHED_ON = 2.5  # V
 
 
@@ -68,7 +67,7 @@ class Engine:
         if pressures != run.command:
             cell, back = run.command.cell_pressure, run.command.back_pressure
             self._detour = (
-                MovePressures(cell, back, _RESTORING_RATE),
+                MovePressures(cell, back, PRESSURE_RATE),
                 replace(run, command=pressures),
             )
 

@@ -29,6 +29,7 @@ from protocols.core import Command, Run
 from protocols.sequencer import Sequencer, State
 
 Confirm = Callable[[str], bool]
+_SIDES = ((0, "cell"), (1, "back"))
 
 
 @dataclass
@@ -153,9 +154,6 @@ def resume(plan: Plan, path: Path, place: Place, hardware: Hardware, confirm: Co
             break
         engine.hold(Hold("prompt", event.text))
     return engine
-
-
-_SIDES = ((0, "cell"), (1, "back"))
 
 
 def _instrument_changes(record: Record, identities: dict[str, str]) -> list[str]:

@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from daq_app.engine.clock import RealClock
-from daq_app.engine.desk import ORDERS, Desk
+from daq_app.engine.desk import Desk
 from daq_app.engine.guardian import Guardian
 from daq_app.engine.hardware import Hardware
 from daq_app.engine.home import home, instruments_locked, remember
@@ -20,18 +20,16 @@ from daq_app.engine.processes import ahead_of_other_programs, signals_caught
 from daq_app.engine.resuming import Confirm, find_place, plan_again, resume
 from daq_app.engine.simulated import Simulated
 from daq_app.engine.starting import start
-from daq_app.errors import InputError, TriaxError
+from daq_app.errors import InputError
 from daq_app.files import check_writable
-from daq_app.record.journal import journal_of, read_part
+from daq_app.record.journal import journal_of
 from daq_app.record.locks import locked
 from daq_app.record.model import Event
-from daq_app.record.recorder import Recorder, check_space
+from daq_app.record.recorder import check_space
 from daq_app.settings.plan import Plan
 
 Watcher = Callable[[Engine, Desk], None]
 """Called once, just before the first tick."""
-
-_ORDER_PATIENCE = 15.0  # s
 
 
 class Ending(NamedTuple):
@@ -96,9 +94,7 @@ def _run(engine: Engine, watcher: Watcher | None) -> Ending:
         stack.enter_context(signals_caught(lambda cause: desk.order("interrupt", cause)))
         guardian = None
         try:
-            stack.enter_context(
-                serving(path, lambda *request: _answer(desk, engine.recorder, *request))
-            )
+            stack.enter_context(serving(path, desk.answer))
             if book.real_time:
                 remember(path)
                 stack.enter_context(_awake(desk))
@@ -160,25 +156,8 @@ def _awake(desk: Desk) -> Iterator[None]:
 
 def _tell(command: list[str], event: Event, path: Path, desk: Desk) -> None:
     def tell() -> None:
-        if problem := notify(command, event.kind, event.data.get("why", event.text), path):
+        if problem := notify(command, event.kind, event.message, path):
             desk.order("warn", problem)
 
     if event.kind in NEWS:
         threading.Thread(target=tell).start()
-
-
-def _answer(desk: Desk, recorder: Recorder, name: str, argument: Any) -> dict[str, Any] | bytes:
-    if name == "status":
-        return desk.status()
-    if name == "read":
-        return read_part(journal_of(recorder.path), int(argument))
-    if name == "sketch":
-        return recorder.sketch()
-    if name not in ORDERS:
-        raise TriaxError(f'An engine cannot be asked to "{name}".')
-    try:
-        return {"reply": desk.order(name, argument).result(_ORDER_PATIENCE)}
-    except TimeoutError:
-        raise TriaxError(
-            "The engine is waiting for an instrument, and will do that next."
-        ) from None

@@ -14,7 +14,7 @@ from daq_app.settings.plan import Plan
 from daq_app.settings.rig import Rig
 from daq_app.settings.specimen import SpecimenSimulation
 from daq_app.settings.toml import Source, nearest
-from simulators import wiring
+from simulators import rigs
 from simulators.laboratory import FAULTS, Fault, Laboratory
 from simulators.machine import Machine, Mechanics
 from simulators.materials import MATERIALS, Material
@@ -77,7 +77,7 @@ def _built(
         return Laboratory(machine, wired_like(rig, machine, seed), seed)
     if isinstance(machine, BoxMachine) != (simulation.wiring == "box"):
         raise rig.source.fault("simulation.wiring", 'write "box" for a shear box, and only then')
-    emulators = getattr(wiring, simulation.wiring)(machine, seed)
+    emulators = getattr(rigs, simulation.wiring)(machine, seed)
     for name in {device.port for device in rig.devices.values()} - emulators.keys():
         advice = nearest(name, emulators)
         raise rig.source.fault(f"instruments.{name}", f"is not on the simulated rig; {advice}")

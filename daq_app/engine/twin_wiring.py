@@ -8,10 +8,13 @@ from calibration.curves import Curve
 from daq_app.settings.rig import Rig
 from drivers.text import KPA_PER, TERMINATORS
 from simulators import wiring
-from simulators.emulators import dcon, others
+from simulators.emulators import dcon
+from simulators.emulators.alicat import AlicatEmulator
 from simulators.emulators.base import Bus, Emulator, Output, Signal
 from simulators.emulators.digitshow import BoardEmulator
+from simulators.emulators.gds_pad import PadEmulator
 from simulators.emulators.isco import IscoEmulator
+from simulators.emulators.keithley import KeithleyEmulator
 from simulators.emulators.keysight import KeysightEmulator
 from simulators.emulators.pace import PaceEmulator
 from simulators.emulators.scl import SclEmulator
@@ -32,16 +35,16 @@ def _ignore(value: float) -> None:
 _EMULATORS: dict[str, Callable[[Inputs, Outputs, Options], Emulator]] = {
     "digitshow": lambda i, o, options: BoardEmulator(i, o, options["unit"]),
     "keysight-34970a": lambda i, o, options: KeysightEmulator(i, o),
-    "keithley-2700": lambda i, o, options: others.KeithleyEmulator(i),
+    "keithley-2700": lambda i, o, options: KeithleyEmulator(i),
     "icpdas-7017": lambda i, o, options: dcon.InputModule(i, options["unit"], options["checksum"]),
     "icpdas-7024": lambda i, o, options: dcon.OutputModule(o, options["unit"], options["checksum"]),
-    "gds-pad": lambda i, o, options: others.PadEmulator(i),
+    "gds-pad": lambda i, o, options: PadEmulator(i),
     "applied-motion-scl": lambda i, o, options: SclEmulator(),
     "trinamic-tmcl": lambda i, o, options: TmclEmulator(options["unit"], options["steps_per_turn"]),
     "druck-pace": lambda i, o, options: PaceEmulator(
         i.get(1, float), o.get(_SET_POINT, _ignore), math.inf
     ),
-    "alicat": lambda i, o, options: others.AlicatEmulator(
+    "alicat": lambda i, o, options: AlicatEmulator(
         i.get(1, float),
         o.get(_SET_POINT, _ignore),
         KPA_PER[options["pressure_unit"].lower()],

@@ -37,17 +37,13 @@ class CalibrationWizard(QDialog):
         self.reference = QLineEdit(placeholderText=f"such as 2 {unit}, or 2 {unit} @ 21 with °C")
         self.reference.returnPressed.connect(self._capture)
         self._kind = choice(("linear", "quadratic", "cubic", "table"), self._refit)
-        self._table, self.quality, self.problem = (
-            Table(),
-            Table(0, headed=False),
-            label("", "error", wrap=True),
-        )
+        self._table = Table()
+        self.quality = Table(0, headed=False)
+        self.problem = label("", "error", wrap=True)
         self._serial = QLineEdit(rig.file.sensors[role].serial, placeholderText="Serial number")
         self._due = QLineEdit((date.today() + timedelta(days=365)).isoformat())
-        self.views, self.use = (
-            [ChartView(), ChartView()],
-            button("Use this calibration", self._use, "primary"),
-        )
+        self.views = [ChartView(), ChartView()]
+        self.use = button("Use this calibration", self._use, "primary")
         how = "Apply a reference, type it, and capture it. Go up and down again, twice if you can."
         left = column(
             label(how, wrap=True),
@@ -117,17 +113,13 @@ class CalibrationWizard(QDialog):
         )
         try:
             self._fit = fit = points.fitted(cast(Kind, self._kind.currentText()))
-            charts, quality, problem = (
-                sensors.charts(points, fit),
-                sensors.quality_rows(sensors.figures(points, fit)),
-                "",
-            )
+            charts = sensors.charts(points, fit)
+            quality = sensors.quality_rows(sensors.figures(points, fit))
+            problem = ""
         except InputError as error:
-            charts, quality, problem = (
-                [Chart("", "", "", "")] * 2,
-                [],
-                str(error) * (len(points.signals) > 1),
-            )
+            charts = [Chart("", "", "", "")] * 2
+            quality = []
+            problem = str(error) * (len(points.signals) > 1)
         for view, chart in zip(self.views, charts, strict=True):
             view.draw(chart, self._theme, "Appears after two points")
         self.quality.fill(quality)

@@ -75,17 +75,19 @@ class ControlPanel(QWidget):
         return field
 
     def _manual(self) -> None:
-        def change(text: str, name: str, value: Callable[[], str]) -> QWidget:
-            return button(text, lambda: self._order("change", [name, value()]))
+        def change(text: str, name: str, value: str) -> QWidget:
+            return button(text, lambda: self._order("change", [name, value]))
+
+        def jog(text: str, sign: str) -> QWidget:
+            return button(text, lambda: self._order("change", ["jog", sign + step.text().strip()]))
 
         step = self.fields["jog"] = QLineEdit("0.1 mm")
-        back = change("Back off", "jog", lambda: f"-{step.text().strip()}")
-        self._wide(row(label("Jog"), step, back, change("Advance", "jog", step.text)))
+        self._wide(row(label("Jog"), step, jog("Back off", "-"), jog("Advance", "")))
         self._wide(
             row(
-                change("Open the drain", "drain_open", "1".strip),
-                change("Shut the drain", "drain_open", "0".strip),
+                change("Open the drain", "drain_open", "1"),
+                change("Shut the drain", "drain_open", "0"),
             )
         )
         for text, code in _ZEROS.items():
-            self._wide(change(text, "zero", code.strip))
+            self._wide(change(text, "zero", code))

@@ -75,7 +75,7 @@ class CorrectionsPanel(QWidget):
             return
         chosen = setup.corrections.model_dump()
         for name in _MEMBRANE.keys() & chosen.keys():
-            chosen[name] = chosen[name] or getattr(setup.specimen.membrane, name[9:])  # type: ignore[union-attr]
+            chosen[name] = chosen[name] or getattr(setup.specimen.membrane, name.partition("_")[2])  # type: ignore[union-attr]
         if not self.switches:
             self._build(chosen, "τ" if scene.is_box else "q")
         for name, value in chosen.items():
@@ -94,6 +94,8 @@ def _set(switch: Any, value: Any) -> None:
     switch.blockSignals(True)
     if isinstance(value, bool):
         switch.setChecked(value)
+    elif isinstance(value, str):
+        switch.setCurrentText(value)
     else:
-        switch.setCurrentText(value) if isinstance(value, str) else switch.setValue(value)
+        switch.setValue(value)
     switch.blockSignals(False)

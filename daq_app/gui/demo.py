@@ -2,11 +2,11 @@
 
 import shutil
 import tempfile
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from daq_app.engine.launching import Launch
-from daq_app.engine.link import Remote
+from daq_app.engine.link import ask
 from daq_app.errors import TriaxError
 from daq_app.record.locks import locked
 
@@ -19,8 +19,8 @@ class Demo:
 
     def remove(self) -> None:
         """Unlike a real test, it ends with its window."""
-        with suppress(TriaxError), closing(Remote(self.path)) as remote:
-            remote.ask("stop")
+        with suppress(TriaxError):
+            ask(self.path, "stop")
         with suppress(TriaxError, OSError), locked(self.path, patience=5.0):
             pass
         shutil.rmtree(self.path.parent, ignore_errors=True)

@@ -57,13 +57,11 @@ class Timeline(QWidget):
     def show_stages(
         self, names: list[str], current: int, share: float, note: str, theme: Theme
     ) -> None:
-        self.names, self._current, self._share, self._note, self._theme = (
-            names,
-            current,
-            share,
-            note,
-            theme,
-        )
+        self.names = names
+        self._current = current
+        self._share = share
+        self._note = note
+        self._theme = theme
         self.update()
 
     def _boxes(self) -> list[QRectF]:

@@ -2,22 +2,70 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QProgressDialog, QWidget
+from PySide6.QtWidgets import QProgressDialog, QPushButton, QWidget
 
 from daq_app.analysis.quantities import System
 from daq_app.analysis.series import Series
 from daq_app.errors import TriaxError
 from daq_app.gui import dialogs
+from daq_app.gui.look import Preferences
+from daq_app.gui.widgets import button
 from daq_app.gui.work import in_background, on_gui_thread
-
-Progress = Callable[[float], None]
+from daq_app.report import Progress
 
 
 class _CancelledError(TriaxError):
     pass
+
+
+def _export(series: Series, path: Path, system: System, progress: Progress) -> None:
+    from daq_app.report.export import export
+
+    export(series, path, system=system, progress=progress)
+
+
+def _report(series: Series, path: Path, system: System, progress: Progress) -> None:
+    from daq_app.report.pdf import write_report
+
+    if path.suffix.lower() != ".pdf":
+        raise TriaxError(f"{path}: end the name with .pdf.")
+    write_report(series, path, system=system, progress=progress)
+
+
+class _Way(NamedTuple):
+    title: str
+    ending: str  # of the name that is offered
+    kinds: str
+    write: Callable[[Series, Path, System, Progress], None]
+
+
+_WAYS = (
+    _Way("Export", "-export", "Excel (*.xlsx);;CSV (*.csv);;AGS4 (*.ags)", _export),
+    _Way("Report", ".pdf", "PDF (*.pdf)", _report),
+)
+
+
+def buttons(
+    owner: QWidget,
+    name: str,
+    chosen: Callable[[], Callable[[], Series] | None],
+    preferences: Preferences,
+    told: Callable[[str], object],
+) -> list[QPushButton]:
+    """`chosen` reads the page. What it returns works out the series, on another thread."""
+
+    def hand_on(way: _Way) -> None:
+        series, system = chosen(), preferences.units
+        path = series and dialogs.choose_new_file(owner, way.title, name + way.ending, way.kinds)
+        if series and path:
+            _with_progress(owner, path, lambda tell: way.write(series(), path, system, tell), told)
+
+    return [button(f"{way.title}…", partial(hand_on, way)) for way in _WAYS]
 
 
 def _with_progress(
@@ -50,40 +98,3 @@ def _with_progress(
             told(str(error or f"Wrote {path}"))
 
     in_background(owner, lambda: work(progress), finish, finish)
-
-
-def report(
-    owner: QWidget,
-    name: str,
-    series: Callable[[], Series],
-    system: System,
-    told: Callable[[str], object],
-) -> None:
-    if path := dialogs.choose_new_file(owner, "Write a report", f"{name}.pdf", "PDF (*.pdf)"):
-
-        def write(progress: Progress) -> None:
-            from daq_app.report.pdf import write_report
-
-            if path.suffix.lower() != ".pdf":
-                raise TriaxError(f"{path}: end the name with .pdf.")
-            write_report(series(), path, system=system, progress=progress)
-
-        _with_progress(owner, path, write, told)
-
-
-def export(
-    owner: QWidget,
-    name: str,
-    series: Callable[[], Series],
-    system: System,
-    told: Callable[[str], object],
-) -> None:
-    kinds = "Excel (*.xlsx);;CSV (*.csv);;AGS4 (*.ags)"
-    if path := dialogs.choose_new_file(owner, "Export", f"{name}-export", kinds):
-
-        def write(progress: Progress) -> None:
-            from daq_app.report import export as exporting
-
-            exporting.export(series(), path, system=system, progress=progress)
-
-        _with_progress(owner, path, write, told)

@@ -1,6 +1,5 @@
 """A running test."""
 
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QApplication, QLineEdit, QSizePolicy, QWidget
 
 from daq_app.analysis.quantities import CORRECTIONS, duration
-from daq_app.engine.link import Remote
+from daq_app.engine.link import ask
 from daq_app.gui import dialogs
 from daq_app.gui.control_panel import ControlPanel
 from daq_app.gui.follower import Follower, News
@@ -69,8 +68,7 @@ class LivePage(QWidget):
         self.order("hold")
 
     def _send(self, name: str, argument: Any) -> str:
-        with closing(Remote(self.path)) as remote:
-            return str(remote.ask(name, argument)["reply"])
+        return str(ask(self.path, name, argument)["reply"])
 
     def order(self, name: str, argument: Any = None) -> None:
         in_background(self, lambda: self._send(name, argument))

@@ -65,10 +65,8 @@ def _drainage(scene: Scene, *, log: bool) -> Plot:
     if not (rows := scene.span("drainage")):
         return Plot(chart, _WAITING["drainage"])
     minutes = (scene.record.time[rows] - scene.record.time[rows.start]) / 60
-    x, volume = (
-        np.where(minutes > 0, minutes, np.nan) if log else np.sqrt(minutes),
-        scene.column("volume_change", rows),
-    )
+    x = np.where(minutes > 0, minutes, np.nan) if log else np.sqrt(minutes)
+    volume = scene.column("volume_change", rows)
     return Plot(
         chart.add(x, volume - volume[0]), "Not in this test", rows.start, x, volume - volume[0]
     )

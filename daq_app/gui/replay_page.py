@@ -1,6 +1,7 @@
 """A finished or interrupted test, or another system's log."""
 
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -90,22 +91,14 @@ class ReplayPage(QWidget):
         self._analyse()
 
     def _lay_out(self) -> None:
-        record, name = self.record, self.path.stem
-        chosen, told = self.view.preferences, self.said.setText
+        record, name, preferences = self.record, self.path.stem, self.view.preferences
         actions = [
             button("Overlay…", self._overlay, tip="Draw other tests with this one"),
-            button(
-                "Export…", lambda: handing_on.export(self, name, self._series(), chosen.units, told)
-            ),
-            button(
-                "Report…", lambda: handing_on.report(self, name, self._series(), chosen.units, told)
-            ),
+            *handing_on.buttons(self, name, self._series, preferences, self.said.setText),
         ]
         if record.outcome == "unfinished" and not record.header.about.get("simulated"):
             actions.insert(0, button("Resume the test…", self.resume_wanted.emit, "primary"))
-        last = next(
-            (e.data.get("why", e.text) for e in reversed(record.of_kind("end", "alarm"))), ""
-        )
+        last = next((e.message for e in reversed(record.of_kind("end", "alarm"))), "")
         notices = {
             "unfinished": (f"This test was interrupted. {last}", "alarm"),
             "failed": (last, "alarm"),
@@ -175,12 +168,12 @@ class ReplayPage(QWidget):
         self._seek(before.row)
         self._analyse()
 
-    def _analysis(self) -> Any:
+    def _analysis(self) -> Callable[[], Analysis]:
         """Reads the widgets now, for work that is done later on another thread."""
         setup, criterion = self.scene.chosen, CRITERIA[self._criterion.currentText()]
         return lambda: Analysis(self.record, setup, criterion)
 
-    def _series(self) -> Any:
+    def _series(self) -> Callable[[], Series]:
         analyse = self._analysis()
 
         def series() -> Series:

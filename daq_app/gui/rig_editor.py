@@ -10,7 +10,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCompleter, QDialog, QLineEdit, QListWidget, QMenu, QWidget
 
 from calibration.setup import SENSOR_UNITS, Apparatus
-from daq_app.analysis import summary
+from daq_app.analysis import rig_summary
 from daq_app.engine.checking import survey
 from daq_app.errors import InputError, TriaxError
 from daq_app.gui import dialogs
@@ -69,10 +69,8 @@ class RigEditor(QDialog):
         self._ports = label("Looking for ports…", "quiet", wrap=True)
         self.instruments, self.channels = Table(), Table()
         self.test = button("Test the connection", self._toggle_test, tip="It moves nothing")
-        self._add, self._calibrate = (
-            button("Add", lambda: None),
-            button("Calibrate…", self._open_wizard),
-        )
+        self._add = button("Add", lambda: None)
+        self._calibrate = button("Calibrate…", self._open_wizard)
         self._add.setMenu(QMenu(self._add))
         self._save = button("Save…", self._save_as, "primary")
         for needs_a_rig in (self.test, self._save, self._calibrate):
@@ -226,8 +224,8 @@ class RigEditor(QDialog):
         self.test.setText("Test the connection")
 
     def _show_survey(self, found: dict[str, Any]) -> None:
-        self.instruments.fill([[r[0], *r[2:]] for r in summary.instrument_rows(found)])
-        self.channels.fill(summary.channel_rows(found, self._preferences.units))
+        self.instruments.fill([[r[0], *r[2:]] for r in rig_summary.instrument_rows(found)])
+        self.channels.fill(rig_summary.channel_rows(found, self._preferences.units))
 
     def _open_wizard(self) -> None:
         assert self.rig

@@ -9,6 +9,7 @@ import numpy as np
 from calibration.curves import Array
 from calibration.reduction import UNITS
 from calibration.rows import AnySetup, all_off, corrected_by
+from daq_app.analysis.consolidation import since_drain_opened
 from daq_app.analysis.curves import shear_rows
 from daq_app.analysis.k0 import k0_stages
 from daq_app.analysis.one_test import correction_sizes
@@ -55,9 +56,7 @@ class Scene:
 
     def _drainage(self) -> slice | None:
         rows = next((s.rows for s in reversed(self.stages) if s.name == "consolidate"), None)
-        if rows and "setpoint/drain_open" in self.record.columns:
-            shut = np.flatnonzero(self.record.columns["setpoint/drain_open"][rows] != 1)
-            rows = slice(rows.start + (shut[-1] if len(shut) else 0), rows.stop)
+        rows = rows and since_drain_opened(self.record, rows)
         return rows if rows and rows.stop > rows.start + 1 else None
 
     def unit(self, name: str) -> Shown:
@@ -76,11 +75,6 @@ class Scene:
         if values is None:
             return np.full(rows.stop - rows.start, np.nan)
         return np.asarray(values[rows] * self.unit(name).factor)
-
-    def reading(self, row: int) -> dict[str, float]:
-        return (
-            {name: float(column[row]) for name, column in self.values.items()} if row >= 0 else {}
-        )
 
     def sizes(self, row: int) -> dict[str, Any]:
         return correction_sizes(self.record, self.setup, row) if self.setup and row >= 0 else {}

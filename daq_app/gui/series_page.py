@@ -45,18 +45,13 @@ class SeriesPage(QWidget):
             (self._warnings, "Warnings"),
         ):
             tabs.addTab(table, title)
-        self.views, self._pickers = (
-            [ChartView(), ChartView()],
-            [choice([], self._draw, 34) for _ in range(2)],
-        )
+        self.views = [ChartView(), ChartView()]
+        self._pickers = [choice([], self._draw, 34) for _ in range(2)]
         right = column()
         for index, (view, picker) in enumerate(zip(self.views, self._pickers, strict=True)):
             right.addLayout(row(picker, None, button("Save…", partial(self._save, index))))
             right.addWidget(view, 1)
-        hand_on = [
-            button(f"{way.__name__.capitalize()}…", partial(self._hand_on, way))
-            for way in (handing_on.export, handing_on.report)
-        ]
+        hand_on = handing_on.buttons(self, "series", self._shown, preferences, self.said.setText)
         bar = row(
             label("Failure at"),
             self._criterion,
@@ -132,6 +127,6 @@ class SeriesPage(QWidget):
         if self._charts:
             save_picture(self, self._charts[self._pickers[place].currentIndex()])
 
-    def _hand_on(self, way: Callable[..., None]) -> None:
-        if series := self.series:
-            way(self, "series", lambda: series, self._preferences.units, self.said.setText)
+    def _shown(self) -> Callable[[], Series] | None:
+        series = self.series
+        return (lambda: series) if series else None

@@ -58,15 +58,11 @@ class SetupPage(QWidget):
         self.specimen_form, self.settings, self._readings = SpecimenForm(), Form(), Form()
         for form in (self.specimen_form.form, self.settings, self._readings):
             form.edited.connect(self._edited)
-        self._about_rig, self._about_script = (
-            label("", "quiet", wrap=True),
-            label("", "quiet", wrap=True),
-        )
-        self.stages, self.problem, self.rehearsal = (
-            label(wrap=True),
-            label("", "error", wrap=True),
-            Table(0, headed=False),
-        )
+        self._about_rig = label("", "quiet", wrap=True)
+        self._about_script = label("", "quiet", wrap=True)
+        self.stages = label(wrap=True)
+        self.problem = label("", "error", wrap=True)
+        self.rehearsal = Table(0, headed=False)
         self.speed = choice(_SPEEDS)
         folder = Path(last.get("folder") or Path.home())
         self.out = QLineEdit(str(folder / time.strftime("test-%Y%m%d-%H%M%S.h5")))
@@ -83,10 +79,8 @@ class SetupPage(QWidget):
         def card(*parts: Any, grow: Any) -> QWidget:
             return holding(column(*parts, grow=[grow], margin=10), "card")
 
-        edit, save = (
-            button("Edit and test…", self._edit_rig),
-            button("Save as…", self._save_specimen),
-        )
+        edit = button("Edit and test…", self._edit_rig)
+        save = button("Save as…", self._save_specimen)
         settings = scrolling(self.settings)
         rig = [
             label("1. Rig", "heading"),
@@ -281,10 +275,8 @@ class SetupPage(QWidget):
     def _start(self) -> None:
         plan = self.plan
         assert plan
-        path, names = (
-            Path(self.out.text().strip()).expanduser().absolute(),
-            [b.currentText() for b in (self.protocol, self.rig, self.specimen)],
-        )
+        path = Path(self.out.text().strip()).expanduser().absolute()
+        names = [b.currentText() for b in (self.protocol, self.rig, self.specimen)]
         path = path if path.suffix == ".h5" else beside(path, ".h5")
         arguments = [
             "run",

@@ -1,7 +1,6 @@
 """Where the window opens: what is running, what was interrupted, and what was looked at lately."""
 
 from collections.abc import Callable, Mapping
-from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from daq_app.analysis.quantities import duration
 from daq_app.engine.home import recent_records, unfinished_records
-from daq_app.engine.link import NotRunningError, Remote
+from daq_app.engine.link import NotRunningError, ask
 from daq_app.errors import TriaxError
 from daq_app.gui.widgets import button, column, holding, label, row
 from daq_app.gui.work import Latest
@@ -33,8 +32,7 @@ def _survey() -> list[Listed]:
     found, unfinished = [], unfinished_records()
     for path in unfinished:
         try:
-            with closing(Remote(path, patience=2.0)) as remote:
-                status = remote.ask("status")
+            status = ask(path, patience=2.0)
             note = f"{status['state']} in {status['stage']}, {duration(status['time_s'])}"
             found.append(Listed("running", path, note))
         except NotRunningError:
@@ -49,7 +47,8 @@ class StartPage(QWidget):
 
     def __init__(self, actions: Mapping[str, tuple[Callable[[], object], str]]) -> None:
         super().__init__()
-        self._looking, self._found = Latest(self), None
+        self._looking = Latest(self)
+        self._found: list[Listed] | None = None
         left = column(label("Triax", "title"), label("Soil triaxial testing", "quiet"))
         for index, (text, (action, note)) in enumerate(actions.items()):
             left.addSpacing(14)
@@ -87,7 +86,7 @@ class StartPage(QWidget):
     def _show(self, found: list[Listed]) -> None:
         if found == self._found:
             return
-        self._found = found  # type: ignore[assignment]
+        self._found = found
         for kind, widget in self.lists.items():
             widget.clear()
             for _, path, note in (one for one in found if one.kind == kind):

@@ -25,11 +25,9 @@ class Views(QWidget):
         self.scene: Scene | None = None
         self.corrections_note = ""
         self.readings, self.timeline = Readings(), Timeline()
-        self.corrections, self.events, self.side = (
-            CorrectionsPanel(),
-            Table(headed=False),
-            QTabWidget(),
-        )
+        self.corrections = CorrectionsPanel()
+        self.events = Table(headed=False)
+        self.side = QTabWidget()
         self.side.addTab(scrolling(self.corrections), "Corrections")
         self.side.setDocumentMode(True)
         self.side.setMinimumWidth(_SIDE_WIDTH - 25)
@@ -46,10 +44,8 @@ class Views(QWidget):
         main, across, down = self._docks, Qt.Orientation.Horizontal, Qt.Orientation.Vertical
         main.setWindowFlags(Qt.WindowType.Widget)
         main.setDockNestingEnabled(True)
-        self._plots, self._side = (
-            [QDockWidget(f"Plot {n + 1}") for n in range(4)],
-            QDockWidget("Panels"),
-        )
+        self._plots = [QDockWidget(f"Plot {n + 1}") for n in range(4)]
+        self._side = QDockWidget("Panels")
         for dock, panel in zip(self._plots, self.panels, strict=True):
             dock.setWidget(panel)
             dock.setTitleBarWidget(panel.title_bar)
@@ -105,7 +101,7 @@ class Views(QWidget):
         for panel in self.panels:
             panel.show_scene(scene, self.preferences.theme)
         self._point(self._pointed)
-        told = [e for e in scene.record.events if e.kind not in ("mark", "result")][-_MOST_EVENTS:]
+        told = [e for e in scene.record.events if e.is_for_people][-_MOST_EVENTS:]
         if len(told) != len(self._told) or (told and told[-1].text != self._told[-1].text):
             self.events.fill(
                 [[duration(e.time) if e.time == e.time else "", _text(e)] for e in told]
@@ -128,4 +124,4 @@ class Views(QWidget):
 
 def _text(event: Event) -> str:
     starts = {"stage": "Stage: ", "alarm": "ALARM: ", "warning": "Warning: "}
-    return starts.get(event.kind, "") + str(event.data.get("why", event.text))
+    return starts.get(event.kind, "") + event.message

@@ -1,7 +1,7 @@
 """The main window: a tab for each test."""
 
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QApplication, QMainWindow, QTabBar, QTabWidget, QW
 
 from daq_app.engine.home import remember
 from daq_app.engine.launching import Launch
-from daq_app.engine.link import NotRunningError, Remote
+from daq_app.engine.link import NotRunningError, ask
 from daq_app.errors import TriaxError
 from daq_app.gui import dialogs
 from daq_app.gui.demo import Demo
@@ -244,8 +244,10 @@ class Window(QMainWindow):
 
     def dropEvent(self, event: Any) -> None:
         paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
-        if paths:
-            self.open_series(paths) if paths[1:] else self.open(paths[0])
+        if len(paths) > 1:
+            self.open_series(paths)
+        elif paths:
+            self.open(paths[0])
 
     def closeEvent(self, event: Any) -> None:
         running = [
@@ -281,8 +283,8 @@ def _read(path: Path, records: Sequence[Record], keep: bool) -> Drawn | None:
     """None if the test is running."""
     from daq_app.importers.logs import open_tests
 
-    with suppress(NotRunningError), closing(Remote(path)) as remote:
-        remote.ask("status")
+    with suppress(NotRunningError):
+        ask(path)
         return None
     drawn = [(record, for_drawing(record)) for record in records or open_tests(path)]
     if keep:

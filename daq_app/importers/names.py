@@ -83,6 +83,7 @@ _EFFECTIVE = re.compile(r"eff(ective|ektive?)?|efe[ct]+iv[ao]|wirksame?|prime|da
 _SAYS_NOTHING = {"measured", "current", "cambridge", "applied", "average", "avg", "uncorrected"}
 _BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 _NO_UNIT = re.compile(r"[-–—\s/]*|1|ratio|decimal|fraction|abs|(mm|m|in)/\1", re.IGNORECASE)
+_ONE_OF_EACH_KIND = ("q", "load", "time", "displacement", "volume_change", "area", "axial_strain")
 _CLOCK_UNIT = re.compile(r"h+:m+(:s+.*)?", re.IGNORECASE)
 _SPOKEN = {"pct": "%", "perc": "%", "lbs": "lbf", "secs": "s", "seconds": "s", "mins": "min"}
 _SPOKEN |= {"minutes": "min", "hours": "h", "hrs": "h", "days": "day", "ksc": "kgf/cm2"}
@@ -128,12 +129,9 @@ def _readings(text: str) -> list[tuple[str, str]]:
     ways = [*reversed(ways), (text, "")]
     for gap in re.finditer(r"\s+in\s+|[\s_,:/]+|(?=%)", text):
         unit = text[gap.end() :].replace("_", "/")
-        if unit and any(scale(unit, quantity) for quantity in ("q", "load", *_OTHER_KINDS)):
+        if unit and any(scale(unit, quantity) for quantity in _ONE_OF_EACH_KIND):
             ways.append((text[: gap.start()], unit))
     return ways
-
-
-_OTHER_KINDS = ("time", "displacement", "volume_change", "area", "axial_strain")
 
 
 def _meanings(name: str) -> list[Meaning]:

@@ -10,40 +10,15 @@ from numpy.typing import NDArray
 
 from calibration.curves import Array
 from daq_app.importers import cells
+from daq_app.importers.columns import Column
 from daq_app.importers.layout import Layout
 from daq_app.importers.mapping import Mapping, Stated, UnclearError
-from daq_app.importers.names import QUANTITIES, scale, understand
+from daq_app.importers.names import QUANTITIES, scale
 from daq_app.importers.sheets import Row, is_data
 from daq_app.importers.title import stated_in
-from daq_app.settings.toml import Source, nearest
 
 _BLOCK = 5000  # rows held as text at one time
 _LABELS = ("test", "stage")
-# GDSLAB's own units and signs, which are lost when its table is pasted into a spreadsheet.
-_GDS_UNITS = {
-    "kPa": "kPa",
-    "ratio": "%",
-    "N": "kN",
-    "mm": "mm",
-    "mm3": "mm3",
-    "mm2": "mm2",
-    "s": "s",
-}
-
-
-@dataclass
-class Column:
-    index: int
-    heading: str
-    quantity: str
-    unit: str  # empty if nobody has said
-    sign: int | None = None  # likewise
-    rank: float = 0.0
-    remark: str = ""
-
-    @property
-    def label(self) -> str:
-        return f'"{self.heading}"' if self.heading else f"column {self.index + 1}"
 
 
 @dataclass
@@ -71,49 +46,6 @@ class Log:
             column.remark = f"{column.remark}; {text}" if column.remark else text
             if warn:
                 self.warnings.append(f"{column.label}: {text}.")
-
-
-def choose_columns(layout: Layout, mapping: Mapping, source: Source) -> list[Column]:
-    headings, columns = layout.headings, []
-    width = max(map(len, layout.sample))
-    for quantity, mapped in mapping.columns.items():
-        key, folded = f"columns.{quantity}.column", [h.casefold() for h in headings]
-        if isinstance(mapped.column, str):
-            name = " ".join(mapped.column.casefold().split())
-            fits = [i for i, h in enumerate(folded) if h == name]
-            fits = fits or [i for i, h in enumerate(folded) if h.startswith(name)]
-            if len(fits) != 1:
-                advice = "give its number" if fits else nearest(name, filter(None, headings))
-                raise source.fault(key, f'"{mapped.column}" names {len(fits)} columns; {advice}')
-            index = fits[0]
-        elif not 0 <= mapped.column <= width:
-            raise source.fault(key, f"the log has {width} columns; give a number from 1 to that")
-        elif (index := mapped.column - 1) < 0:
-            continue
-        heading = headings[index] if index < len(headings) else ""
-        bracketed = heading.replace("[", "(").partition("(")[2].rstrip("]) ")
-        unit = mapped.unit or (bracketed if scale(bracketed, quantity) else "")
-        columns.append(Column(index, heading, quantity, unit, mapped.sign, -1, "from the mapping"))
-    taken = {column.index for column in columns}
-    gds = {"stage number", "time since start of test"} <= {
-        heading.casefold().partition(" (")[0] for heading in headings
-    }
-    for index, heading in enumerate(headings):
-        meaning = understand(heading)
-        if meaning and index not in taken and meaning.quantity not in mapping.columns:
-            column = Column(index, heading, meaning.quantity, meaning.unit, rank=meaning.rank)
-            if gds:
-                column.unit = column.unit or _GDS_UNITS.get(QUANTITIES[column.quantity], "")
-                column.sign = -1 if column.quantity == "volume_change" else 1
-            columns.append(column)
-    for column in columns:
-        if not column.unit and any(str(_cell(r, column)).endswith("%") for r in layout.sample[:5]):
-            column.unit = "%"
-    return sorted(columns, key=lambda column: column.index)
-
-
-def _cell(row: Row, column: Column) -> cells.Cell:
-    return row[column.index] if column.index < len(row) else ""
 
 
 def read_logs(layout: Layout, columns: list[Column], mapping: Mapping) -> Iterator[Log]:
@@ -155,7 +87,7 @@ def _filled_down(codes: Array) -> Array:
 def _read(layout: Layout, columns: list[Column], mark: str) -> Log:
     best: dict[str, Column] = {}
     for column in sorted(columns, key=lambda column: column.rank):
-        if any(cells.text_of(_cell(row, column)) for row in layout.sample):
+        if any(cells.text_of(column.cell(row)) for row in layout.sample):
             best.setdefault(column.quantity, column)
     twins = [c for c in columns if c.quantity in best and c.rank == best[c.quantity].rank]
     twins = [c for c in twins if c is not best[c.quantity] and QUANTITIES[c.quantity]]
@@ -190,7 +122,7 @@ class _Reader:
             column.index
             for column in columns
             if column.quantity in ("time", "date")
-            and any(cells.is_time(_cell(row, column)) for row in layout.sample[:20])
+            and any(cells.is_time(column.cell(row)) for row in layout.sample[:20])
         }
         widths = [len(row) for row in layout.sample]
         self._width = max(set(widths), key=widths.count)
@@ -218,7 +150,7 @@ class _Reader:
         table = np.empty((len(self._columns), len(rows)))
         spoilt, filled = np.zeros(len(rows), bool), np.zeros(len(rows), bool)
         for values, column in zip(table, self._columns, strict=True):
-            texts = [_cell(row, column) for row in rows]
+            texts = [column.cell(row) for row in rows]
             if column.quantity in _LABELS:
                 codes, labels = self._codes, map(cells.text_of, texts)
                 values[:] = [codes.setdefault(t, len(codes)) or math.nan for t in labels]

@@ -26,6 +26,15 @@ class Event(NamedTuple):
     text: str
     data: dict[str, Any]
 
+    @property
+    def message(self) -> str:
+        """An end's text is only its outcome."""
+        return str(self.data.get("why", self.text))
+
+    @property
+    def is_for_people(self) -> bool:
+        return self.kind not in ("mark", "result")
+
 
 class Stage(NamedTuple):
     name: str

@@ -28,11 +28,6 @@ class Recovered(NamedTuple):
     damaged_bytes: int  # at the journal's end, and left out
 
 
-def record_path(path: Path) -> Path:
-    """People will name the journal too, since it is the file that grows."""
-    return path.with_suffix("") if path.suffix in (".journal", ".part") else path
-
-
 def is_record(path: Path) -> bool:
     if journal_of(path).exists() or path.suffix.lower() in (".h5", ".hdf5"):
         return True

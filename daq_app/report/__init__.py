@@ -1,1 +1,6 @@
 """Hands results on: PDF reports, figures, spreadsheets and AGS4."""
+
+from collections.abc import Callable
+
+Progress = Callable[[float], None]
+"""Given the share that is done. It may raise, to cancel."""

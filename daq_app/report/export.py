@@ -1,11 +1,12 @@
 """Chooses the kind of file by its name."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from daq_app.analysis.quantities import System
 from daq_app.analysis.series import Series
 from daq_app.errors import InputError
+from daq_app.report import Progress
 from daq_app.report.ags import write_ags
 from daq_app.report.tables import write_csv, write_workbook
 
@@ -24,7 +25,7 @@ def export(
     every: int = 1,
     decimal_comma: bool = False,
     given: Mapping[str, str] | None = None,
-    progress: Callable[[float], None] = lambda share: None,
+    progress: Progress = lambda share: None,
 ) -> None:
     kind, tests = check_kind(path), series.analyses
     if not tests:

@@ -1,7 +1,7 @@
 """What a report says, of one test or of a series."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from calibration.curves import Curve
@@ -13,12 +13,10 @@ from daq_app.analysis.quantities import System, duration
 from daq_app.analysis.series import Series
 from daq_app.analysis.series_charts import series_charts
 from daq_app.files import written_whole
+from daq_app.report import Progress
 from daq_app.report.figures import save_figures
 from daq_app.report.identification import identification_rows, specimen_rows
 from daq_app.report.pages import Pages
-
-Progress = Callable[[float], None]
-"""Given the share that is done. It may raise, to cancel."""
 
 _MOST_EVENTS = 300
 _SIGNS = "Compression is positive. Stresses marked ′ are effective. Strains are nominal."
@@ -99,8 +97,8 @@ def _one_test(
         "Settings", [(name.replace("_", " "), text) for name, text in settings if text != "None"]
     )
     pages.table("Calibrations", _calibration_rows(analysis))
-    told = [event for event in record.events if event.kind not in ("mark", "result")]
-    lines = [[duration(e.time), e.kind.replace("_", " "), e.data.get("why", e.text)] for e in told]
+    told = [event for event in record.events if event.is_for_people]
+    lines = [[duration(e.time), e.kind.replace("_", " "), e.message] for e in told]
     if (more := len(lines) - _MOST_EVENTS) > 0:
         lines[_MOST_EVENTS - 1 : -1] = [["", "", f"{more} more are in the record."]]
     pages.table("Events", [["Time", "Kind", "What happened"], *lines])
@@ -109,8 +107,7 @@ def _one_test(
 def _curve(curve: Curve) -> str:
     if len(curve.x) > 2:
         return f"{len(curve.x)} points, from {curve.y[0]:.4g} to {curve.y[-1]:.4g} {curve.y_unit}"
-    slope = (curve.y[1] - curve.y[0]) / (curve.x[1] - curve.x[0])
-    zero = curve.x[0] - curve.y[0] / slope if slope else 0.0
+    slope, zero = curve.slope_and_zero()
     return (
         f"{slope:.6g} {curve.y_unit} per {curve.x_unit}"
         + f", zero at {zero:.4g} {curve.x_unit}" * bool(zero)

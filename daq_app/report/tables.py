@@ -16,6 +16,7 @@ from daq_app.analysis.curves import ShearCurves
 from daq_app.analysis.one_test import Analysis
 from daq_app.analysis.quantities import System, shown
 from daq_app.files import written_whole
+from daq_app.report import Progress
 from daq_app.report.identification import identification_rows, specimen_rows
 
 _BLOCK = 20_000
@@ -49,7 +50,9 @@ def _columns(analysis: Analysis, system: System) -> dict[str, tuple[Array, float
     return found
 
 
-def _rows(analysis: Analysis, system: System, every: int, progress: Any) -> Iterator[list[Any]]:
+def _rows(
+    analysis: Analysis, system: System, every: int, progress: Progress
+) -> Iterator[list[Any]]:
     columns, record = _columns(analysis, system), analysis.record
     yield ["stage", *columns]
     stages = record.stages
@@ -76,7 +79,7 @@ def write_csv(
     every: int = 1,
     *,
     decimal_comma: bool = False,
-    progress: Any = lambda share: None,
+    progress: Progress = lambda share: None,
 ) -> None:
     mark = "," if decimal_comma else "."
 
@@ -100,7 +103,7 @@ def write_workbook(
     every: int = 1,
     *,
     given: Mapping[str, str] | None = None,
-    progress: Any = lambda share: None,
+    progress: Progress = lambda share: None,
 ) -> None:
     import xlsxwriter
 

@@ -175,10 +175,8 @@ class _Checker:
         file = self.file
         for name, device in self.devices.items():
             if seconds := device.options.get("watchdog"):
-                key, others = (
-                    f"instruments.{name}.watchdog",
-                    (file.cell_controller, file.back_controller, file.valve),
-                )
+                key = f"instruments.{name}.watchdog"
+                others = (file.cell_controller, file.back_controller, file.valve)
                 if (
                     any(table and table.instrument == name for table in others)
                     or file.frame.motor_off

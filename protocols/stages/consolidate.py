@@ -13,7 +13,7 @@ from calibration.units import Amount, Duration, Strain, Stress, StressRate, Volu
 from protocols.controllers import drainage_allowance, hold_deviator
 from protocols.core import CHECKED, Figures, Run, Say, Stage, Step, Steps
 from protocols.outlook import Outlook, ProtocolError
-from protocols.steps import MovePressures, Settle, Trend
+from protocols.steps import PRESSURE_RATE, MovePressures, Settle, Trend
 
 
 @dataclasses.dataclass
@@ -61,7 +61,7 @@ class _Consolidation(Stage):
     degree: Annotated[Strain, between(0, 1, "ratio")] = 0.95
     volume_rate: Annotated[VolumeRate, POSITIVE] = 0.001 / 3600
     min_time: Annotated[Duration, NOT_NEGATIVE] = 0.0
-    pressure_rate: Annotated[StressRate, POSITIVE] = 100 / 60
+    pressure_rate: Annotated[StressRate, POSITIVE] = PRESSURE_RATE
     settle_time: Annotated[Duration, POSITIVE] = 60.0
 
     def _drain(self, run: Run, increment: float, q: float | None = None) -> _Drain:

@@ -13,7 +13,7 @@ from protocols.controllers import hold_deviator
 from protocols.core import CHECKED, Ask, Figures, Run, Say, Stage, Step, Steps
 from protocols.ends import After, End, Until, as_end
 from protocols.outlook import Outlook, ProtocolError
-from protocols.steps import MovePressures, Pause, Trend
+from protocols.steps import PRESSURE_RATE, MovePressures, Pause, Trend
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
@@ -23,7 +23,7 @@ class Ramp(Stage):
     NAME = "ramp"
     cell_pressure: Annotated[Stress, NOT_NEGATIVE] | None = None
     back_pressure: Annotated[Stress, NOT_NEGATIVE] | None = None
-    rate: Annotated[StressRate, POSITIVE] = 100 / 60
+    rate: Annotated[StressRate, POSITIVE] = PRESSURE_RATE
     drained: bool = True
 
     def _targets(self, cell: float, back: float) -> tuple[float, float]:

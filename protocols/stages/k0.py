@@ -74,7 +74,7 @@ class K0(Stage):
             yield Probe(feedback, run.command.cell_pressure)
         run.loading = name
         assert run.k0_tuning
-        height = run.now.height / (1 - run.now.axial_strain)
+        height = run.gauge_length
         loop = K0Loop(
             run.k0_tuning,
             feedback,

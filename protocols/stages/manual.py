@@ -13,10 +13,9 @@ from calibration.units import Amount, Force, Length, Speed
 from protocols.controllers import clip
 from protocols.core import CHECKED, Figures, Run, Stage, Step, Steps, Zero
 from protocols.outlook import Outlook, ProtocolError
-from protocols.steps import MovePressures, Travel
+from protocols.steps import PRESSURE_RATE, MovePressures, Travel
 
 _ZEROS: dict[int, MarkKind] = {1: "load_zero", 2: "contact", 3: "strain_zero"}
-_RATE = 100 / 60  # kPa/s
 
 
 @dataclass(frozen=True, config=CHECKED)
@@ -100,7 +99,9 @@ class Manual(Stage):
         outlook.need_driven_frame()
 
     def steps(self, run: Run) -> Steps:
-        pressures = MovePressures(run.command.cell_pressure, run.command.back_pressure, _RATE)
+        pressures = MovePressures(
+            run.command.cell_pressure, run.command.back_pressure, PRESSURE_RATE
+        )
         step = _Obey(pressures, min(1 / 60, run.rig.most("speed")))
         while True:
             yield step

@@ -9,7 +9,7 @@ from calibration.model import POSITIVE
 from calibration.units import Force, Length, Speed
 from protocols.core import CHECKED, AlarmError, Ask, Run, Say, Stage, Step, Steps, Zero
 from protocols.outlook import Outlook
-from protocols.steps import MovePressures, Pause, Travel
+from protocols.steps import PRESSURE_RATE, MovePressures, Pause, Travel
 
 _STRIDE = 0.04  # mm: enough to turn seal friction round, and to feel even a soft specimen
 _STRAIN_PER_READING = 4e-5  # how far the ram can run into the specimen before it is noticed
@@ -160,6 +160,6 @@ class Unload(Stage):
         if self.release_pressure:
             command.drain_open = run.rig.specimen.dry  # or it swells, and its water content is lost
             confinement = max(command.cell_pressure - command.back_pressure, 0.0)
-            yield MovePressures(confinement, 0.0, 100 / 60)
-            yield MovePressures(0.0, 0.0, 100 / 60)
+            yield MovePressures(confinement, 0.0, PRESSURE_RATE)
+            yield MovePressures(0.0, 0.0, PRESSURE_RATE)
         return None

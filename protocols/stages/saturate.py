@@ -10,7 +10,7 @@ from calibration.model import NOT_NEGATIVE, POSITIVE, between
 from calibration.units import Duration, Stress, StressRate
 from protocols.core import CHECKED, Ask, Figures, Run, Say, Stage, Step, Steps, Zero
 from protocols.outlook import Outlook
-from protocols.steps import MovePressures, Settle, Trend
+from protocols.steps import PRESSURE_RATE, MovePressures, Settle, Trend
 
 
 @dataclasses.dataclass
@@ -37,7 +37,7 @@ class Saturate(Stage):
     step: Annotated[Stress, POSITIVE] = 100.0
     b_step: Annotated[Stress, POSITIVE] = 50.0
     extra_back_pressure: Annotated[Stress, NOT_NEGATIVE] = 200.0
-    pressure_rate: Annotated[StressRate, POSITIVE] = 100 / 60
+    pressure_rate: Annotated[StressRate, POSITIVE] = PRESSURE_RATE
     settle_time: Annotated[Duration, POSITIVE] = 60.0
 
     @property

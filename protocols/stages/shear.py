@@ -63,16 +63,14 @@ class _Strain(Step):
         self.pacer = Pacer()
 
     def settings(self, run: Run) -> dict[str, Amount]:
-        height = run.now.height / (1 - run.now.axial_strain)
-        found = {"strain_rate": Amount(abs(self.speed) / height, "ratio/s")}
+        found = {"strain_rate": Amount(abs(self.speed) / run.gauge_length, "ratio/s")}
         if limit := _strain_limit(self.until):
             found["max_strain"] = Amount(limit, "ratio")
         return found
 
     def change(self, run: Run, name: str, value: float) -> None:
-        height = run.now.height / (1 - run.now.axial_strain)
         if name == "strain_rate":
-            speed = run.rig.allowed_speed(run.rig.speed(value, height))
+            speed = run.rig.allowed_speed(run.rig.speed(value, run.gauge_length))
             self.speed, self.pacer = math.copysign(speed, self.speed), Pacer()
             return
         if not 0 < value <= 0.6:
@@ -173,9 +171,8 @@ class Shear(Stage):
             outlook.within(end.channel, end.value, UNITS[end.channel], "until")
 
     def _step(self, run: Run, speed: float, until: End) -> _Strain:
-        steered = self.drained and run.rig.parts & {"cell_controller", "hand.cell_controller"} == {
-            "cell_controller"
-        }
+        driven = "cell_controller" in run.rig.parts and "hand.cell_controller" not in run.rig.parts
+        steered = self.drained and driven
         return _StrainAtRadialStress(speed, until) if steered else _Strain(speed, until)
 
     def _begin(self, run: Run) -> Generator[Zero | Say, None, float]:
@@ -184,7 +181,7 @@ class Shear(Stage):
         if run.loading != "shear":
             run.loading = "shear"
             yield Zero("strain_zero")
-        height = run.now.height / (1 - run.now.axial_strain)
+        height = run.gauge_length
         rate = self.strain_rate or rate_by_rule(
             self.rule,
             run.t100 or 0.0,
@@ -257,7 +254,7 @@ class UnloadReload(Stage):
 
     def steps(self, run: Run) -> Steps:
         top, strain = run.now.q, run.now.axial_strain
-        speed = run.rig.speed(self.strain_rate, run.now.height / (1 - strain))
+        speed = run.rig.speed(self.strain_rate, run.gauge_length)
         # The ram cannot pull, and a force of zero could be missed for ever.
         bottom = max(self.q, 2000 / run.now.area)
         if top <= bottom:

@@ -44,10 +44,8 @@ def test_area(shape, constant_volume, dilated):
 
 @given(st.floats(-0.2, 0.4), st.floats(-0.1, 0.1))
 def test_the_parabolic_shape_holds_the_volume(axial, volumetric):
-    middle, height = (
-        math.sqrt(area_ratio("parabolic", axial, volumetric, 1)),
-        np.linspace(-1, 1, 2001),
-    )
+    middle = math.sqrt(area_ratio("parabolic", axial, volumetric, 1))
+    height = np.linspace(-1, 1, 2001)
     radius = middle - (middle - 1) * height**2
     volume = np.trapezoid(radius**2, height) / 2 * (1 - axial)
     assert volume == pytest.approx(1 - volumetric, abs=1e-5)

@@ -12,6 +12,7 @@ from daq_app.analysis.curves import smoothed_slope
 from daq_app.analysis.points import Point
 from daq_app.analysis.series import Choices, Series
 from daq_app.analysis.thinning import thinned
+from daq_app.notebook import relations
 from tests.daq_app.test_importers import lines, saved
 
 PSI = 6.894757
@@ -30,23 +31,28 @@ def tan(degrees):
     [(0.62, 100, 41.44), (0.7, 100, 37.61), (0.7, 400, 34.67), (0.82, 100, 32.44)],
 )
 def test_yoon(e, stress, phi):
-    found = f.solved_at_confinement(lambda p: f.yoon_angle(e, p), stress)
+    found = relations.solved_at_confinement(lambda p: relations.yoon_angle(e, p), stress)
     assert found == pytest.approx(phi, abs=0.006)
 
 
 def test_yoons_curvatures():
     found = []
     for e in np.arange(0.62, 0.83, 0.04):
-        angles = {p: f.yoon_angle(e, p) for p in np.geomspace(50, 500, 20)}
+        angles = {p: relations.yoon_angle(e, p) for p in np.geomspace(50, 500, 20)}
         points = [at(3 * p * (1 - sin(phi)) / (3 - sin(phi)), phi) for p, phi in angles.items()]
         found.append(Series(points, Choices()).fits["baligh"].values["alpha_deg"])
     assert found == pytest.approx([11.1, 9.5, 8.0, 6.6, 5.4, 4.3], abs=0.06)
 
 
 def test_bolton_sfriso_bishop_jaky_and_packing():
-    bolton = [f.solved_at_confinement(lambda p: f.bolton_angle(33, 0.49, p), s) for s in (100, 400)]
+    bolton = [
+        relations.solved_at_confinement(lambda p: relations.bolton_angle(33, 0.49, p), s)
+        for s in (100, 400)
+    ]
     assert bolton == pytest.approx([36.91, 34.95], abs=0.006)
-    critical = [f.sfriso_critical_stress((0.977 - e) / 0.38, e) for e in (0.735, 0.833, 0.907)]
+    critical = [
+        relations.sfriso_critical_stress((0.977 - e) / 0.38, e) for e in (0.735, 0.833, 0.907)
+    ]
     assert critical == pytest.approx([4169, 1495, 188], abs=0.6)
     assert f.bishop_sliding_angle(36) == pytest.approx(23.9, abs=0.06)
     assert f.packing_angle(4.92, -0.042, 0.055) == pytest.approx(71.2, abs=0.06)
@@ -54,13 +60,16 @@ def test_bolton_sfriso_bishop_jaky_and_packing():
 
 
 def test_published_relations():
-    assert (f.yoon_curvature(0.5), f.baldi_curvature(0.55, 0.15)) == pytest.approx((6.5, 5))
-    assert (f.yoon_dilatancy_angle(0.5), f.mol_steady_void_ratio(100)) == pytest.approx(
-        (38.38, 0.833)
+    assert (relations.yoon_curvature(0.5), relations.baldi_curvature(0.55, 0.15)) == pytest.approx(
+        (6.5, 5)
     )
-    assert f.han_angle(100, dense=True) == pytest.approx(42.40, abs=0.005)
-    assert f.han_modulus(200, dense=False) == pytest.approx(24_932, abs=1)
-    assert f.rowe_direct_shear_angle(45, 60) == pytest.approx(26.565, abs=1e-3)
+    assert (
+        relations.yoon_dilatancy_angle(0.5),
+        relations.mol_steady_void_ratio(100),
+    ) == pytest.approx((38.38, 0.833))
+    assert relations.han_angle(100, dense=True) == pytest.approx(42.40, abs=0.005)
+    assert relations.han_modulus(200, dense=False) == pytest.approx(24_932, abs=1)
+    assert relations.rowe_direct_shear_angle(45, 60) == pytest.approx(26.565, abs=1e-3)
 
 
 def test_one_test_with_a_closed_form():

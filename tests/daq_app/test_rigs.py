@@ -63,10 +63,8 @@ def test_a_record_is_reduced_again_into_a_new_file(triax, short_test):
 
 
 def test_a_rehearsal_of_a_real_rig_file_touches_no_port(triax):
-    rig, shear = (
-        EXAMPLES / "rigs/described.toml",
-        ("--set=strain_rate=2%/min", "--set=max_strain=5%"),
-    )
+    rig = EXAMPLES / "rigs/described.toml"
+    shear = ("--set=strain_rate=2%/min", "--set=max_strain=5%")
     found = triax(
         "run", "cid", "--rig", rig, "--specimen", "crushed-quartz", "--rehearse", *shear, "--json"
     ).json

@@ -7,12 +7,16 @@ from drivers.catalogue import DRIVERS
 from drivers.described_modbus import InputRegister, OutputRegister
 from drivers.described_text import Query
 from drivers.transports import MemoryTransport
-from simulators.emulators import dcon, others
+from simulators.emulators import dcon
+from simulators.emulators.alicat import AlicatEmulator
 from simulators.emulators.digitshow import BoardEmulator
+from simulators.emulators.gds_pad import PadEmulator
 from simulators.emulators.isco import IscoEmulator
+from simulators.emulators.keithley import KeithleyEmulator
 from simulators.emulators.keysight import KeysightEmulator
 from simulators.emulators.pace import PaceEmulator
 from simulators.emulators.scl import SclEmulator
+from simulators.emulators.stream import StreamEmulator
 from simulators.emulators.tmcl import TmclEmulator
 
 
@@ -54,7 +58,7 @@ KITS = [
         {103: 2.5, 101: -1.25},
         output=204,
     ),
-    Kit("keithley-2700", lambda i, o: others.KeithleyEmulator(i), {103: 2.5, 101: -1.25}),
+    Kit("keithley-2700", lambda i, o: KeithleyEmulator(i), {103: 2.5, 101: -1.25}),
     Kit(
         "icpdas-7017",
         lambda i, o: dcon.InputModule(i, checksum=True),
@@ -64,12 +68,12 @@ KITS = [
     ),
     Kit("adam-4017", lambda i, o: dcon.InputModule(i), {5: 2.5, 0: -1.25}),
     Kit("icpdas-7024", lambda i, o: dcon.OutputModule({2: o}), {}, output=2),
-    Kit("gds-pad", lambda i, o: others.PadEmulator(i), {7: 12345, 0: -678}),
+    Kit("gds-pad", lambda i, o: PadEmulator(i), {7: 12345, 0: -678}),
     Kit("druck-pace", lambda i, o: PaceEmulator(i[1], o, 3500), {1: 312.5}),
     Kit("scpi", lambda i, o: PaceEmulator(lambda: 100 * i[1](), o, 3500), {1: 3.125}, SCPI),
     Kit(
         "alicat",
-        lambda i, o: others.AlicatEmulator(i[1], o, 6.894757),
+        lambda i, o: AlicatEmulator(i[1], o, 6.894757),
         {1: 312.5},
         {"pressure_unit": "psi"},
         0.04,
@@ -79,7 +83,7 @@ KITS = [
     ),
     Kit(
         "text-stream",
-        lambda i, o: others.StreamEmulator("ST,{:+.3f} g;{:.2f}", [i[1], i[2]]),
+        lambda i, o: StreamEmulator("ST,{:+.3f} g;{:.2f}", [i[1], i[2]]),
         {1: 123.456, 2: 21.5},
         {"line": "ST,{} g;{}"},
     ),

@@ -58,11 +58,9 @@ def test_a_full_disk_holds_the_rig_and_keeps_every_row():
             raise OSError(errno.ENOSPC, "No space left on device")
 
     def watcher(engine, desk, simulated):
-        journal, simulated.unattended, engine.clock.slow_when_held = (
-            engine.recorder.journal,
-            False,
-            False,
-        )
+        journal = engine.recorder.journal
+        simulated.unattended = False
+        engine.clock.slow_when_held = False
         file = journal._file
 
         def fill(stage):
