@@ -1,4 +1,4 @@
-"""Prints the table of docs/benchmarks.md. It takes about 40 minutes, 8 GB of disk, and Linux.
+"""Prints the table of docs/benchmarks.md. It takes about 50 minutes, 8 GB of disk, and Linux.
 
 python -m benchmarks           in full
 python -m benchmarks short     half a day in place of 14, and one minute in place of ten
@@ -10,55 +10,63 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
-from benchmarks import speed
+from benchmarks import against_peers, long_test, speed
+from benchmarks.measuring import OFFSCREEN, printed
 
 
 def row(measure, found, target, met):
     print(f"| {measure} | {found} | {target} | {'yes' if met else '**no**'} |", flush=True)
 
 
-def against_peers(folder):
+def throughput(folder):
     for measure, ours, name, rows, wanted in (
-        ("Rows/s, reading to record", speed.rows_per_second, "PyMeasure", 100_000, 1.5),
-        ("Full ticks/s", speed.ticks_per_second, "QCoDeS", 20_000, 3),
+        ("Rows/s, reading to record", against_peers.rows_per_second, "PyMeasure", 100_000, 1.5),
+        ("Full ticks/s", against_peers.ticks_per_second, "QCoDeS", 20_000, 3),
     ):
-        pairs = [(ours(folder), speed.peer(name.lower(), rows)["rate"]) for _ in range(3)]
+        pairs = [(ours(folder), against_peers.peer(name, rows)["rate"]) for _ in range(7)]
         mine, theirs = map(median, zip(*pairs, strict=True))
         found = f"{mine:,.0f}; {mine / theirs:.2f} × {name}'s {theirs:,.0f}"
         row(measure, found, f"≥ {wanted} ×", mine >= wanted * theirs)
-    ours, theirs = [], {"PyMeasure": [], "QCoDeS": []}
+
+
+def pacing(folder):
+    ours, ordinary = [], []
+    theirs = {name: [] for name in ("PyMeasure", "QCoDeS", "Crappy", "Bluesky")}
     for _ in range(3):
-        ours.append(speed.paced_with_a_window(folder))
+        ours.append(against_peers.paced_with_a_window(folder))
+        ordinary.append(against_peers.paced_with_a_window(folder, priority=False)[0])
         for name, errors in theirs.items():
-            errors.append(speed.pacing(speed.peer(name.lower(), 3000, 0.01)["times"])[0])
+            errors.append(against_peers.pacing(against_peers.peer(name, 3000, 0.01)["times"])[0])
     error, drift = map(median, zip(*ours, strict=True))
     best, name = min((median(errors), name) for name, errors in theirs.items())
-    found = f"{error:.3f} ms; {error / best:.2f} × {name}'s {best:.3f} ms"
-    row("Period error at 100 Hz, p99, with a window", found, "≤ 0.5 ×", error <= best / 2)
+    for measure, mine in (
+        ("Period error at 100 Hz, p99, with a window", error),
+        ("The same, without real-time priority", median(ordinary)),
+    ):
+        found = f"{mine:.3f} ms; {mine / best:.2f} × {name}'s {best:.3f} ms"
+        row(measure, found, "≤ 0.5 ×", mine <= best / 2)
     row("Drift over 30 s", f"{drift:.3f} ms", "< 1 ms", drift < 1)
 
 
 def long_record(folder, days):
     path = folder / "long.h5"
-    long = speed.printed(sys.executable, "-m", "benchmarks.speed", path, days)
-    title = f"{days} days, {long['rows']:,} rows"
-    for place, (what, unit) in enumerate((("tick", "µs"), ("memory", "MB"))):
-        first, last = long["first"][place], long["last"][place]
-        found = f"{first:.0f} {unit} in the first hour; {last / first:.2f} × that in the last"
-        row(f"{title}: {what}", found, "≤ 1.1 ×", last <= 1.1 * first)
+    long = printed(sys.executable, "-m", "benchmarks.long_test", path, days)
+    title, first = f"{days} days, {long['rows']:,} rows", long["first"]
+    growth = {name: value / first[name] for name, value in long["last"].items()}
+    tick, memory = growth["tick"] / growth["yardstick"], growth["memory"]
+    found = f"{first['tick']:.0f} µs in the first hour; {tick:.2f} × that in the last"
+    row(f"{title}: tick", f"{found} ({growth['tick']:.2f} × by the clock)", "≤ 1.1 ×", tick <= 1.1)
+    found = f"{first['memory']:.0f} MB in the first hour; {memory:.2f} × that in the last"
+    row(f"{title}: memory", found, "≤ 1.1 ×", memory <= 1.1)
     row("Its engine's most memory", f"{long['most']:.0f} MB", "< 200 MB", long["most"] < 200)
-    window = speed.printed(
-        sys.executable,
-        "-m",
-        "benchmarks.window",
-        path,
-        env=speed.OFFSCREEN | {"TRIAX_HOME": str(folder)},
-    )
-    first, frames, redraw = window.values()
+
+    command = (sys.executable, "-m", "benchmarks.window", path)
+    runs = [printed(*command, env=OFFSCREEN | {"TRIAX_HOME": str(folder)}) for _ in range(5)]
+    first, frames, redraw = (median(run[key] for run in runs) for key in runs[0])
     row("Its first plot, from a new process", f"{first:.2f} s", "≤ 2 s", first <= 2)
     row("Its frames a second, four plots", f"{frames:.0f}", "≥ 30", frames >= 30)
     row("Its redraw after a correction", f"{1000 * redraw:.0f} ms", "≤ 200 ms", redraw <= 0.2)
-    ours, bare = speed.correcting_over_reading(path)
+    ours, bare = long_test.correcting_over_reading(path)
     found = f"{ours:.2f} s; {ours / bare:.1f} × a bare read"
     row("Correcting all of it again", found, "≤ 5 ×", ours <= 5 * bare)
 
@@ -80,6 +88,7 @@ if __name__ == "__main__":
     print("| Measure | Found | Target | Met |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as os.environ["TRIAX_HOME"]:
         work = Path(os.environ["TRIAX_HOME"])
-        against_peers(work)
+        throughput(work)
+        pacing(work)
         long_record(work, days)
         the_rest(work, minutes)

@@ -1,8 +1,9 @@
-"""PyMeasure and QCoDeS recording 8 channels. It runs in the peers' own environment.
+"""The peers, each recording 8 channels. It runs in their own environment.
 
-Neither paces a loop by itself, so each is given the best that a user could: absolute deadlines.
+Crappy paces its own loop. The others are given the best that a user could: absolute deadlines.
 """
 
+import csv
 import json
 import sys
 import tempfile
@@ -21,14 +22,14 @@ def readings(count, period, times):
         yield [0.123456789 * row + n for n in range(8)]
 
 
-def pymeasure(folder, rows):
+def pymeasure(folder, count, period, times):
     from pymeasure.experiment import Procedure, Results, Worker
 
     class Recording(Procedure):
         DATA_COLUMNS = NAMES
 
         def execute(self):
-            for row in rows:
+            for row in readings(count, period, times):
                 self.emit("results", dict(zip(NAMES, row, strict=True)))
 
     worker = Worker(Results(Recording(), str(folder / "data.csv")))
@@ -38,7 +39,7 @@ def pymeasure(folder, rows):
     return time.perf_counter() - started
 
 
-def qcodes(folder, rows):
+def qcodes(folder, count, period, times):
     from qcodes import dataset
 
     dataset.initialise_or_create_database_at(folder / "data.db", journal_mode="WAL")
@@ -48,13 +49,56 @@ def qcodes(folder, rows):
         measurement.register_custom_parameter(name, setpoints=NAMES[:1])
     with measurement.run() as saver:
         started = time.perf_counter()
-        for row in rows:
+        for row in readings(count, period, times):
             saver.add_result(*zip(NAMES, row, strict=True))
     return time.perf_counter() - started
+
+
+def bluesky(folder, count, period, times):
+    from bluesky import RunEngine, plan_stubs
+    from ophyd import Signal
+    from suitcase.msgpack import Serializer
+
+    signals = [Signal(name=name, value=0.0) for name in NAMES]
+
+    def plan():
+        yield from plan_stubs.open_run()
+        for row in readings(count, period, times):
+            for signal, value in zip(signals, row, strict=True):
+                signal.put(value)
+            yield from plan_stubs.trigger_and_read(signals)
+        yield from plan_stubs.close_run()
+
+    engine, started = RunEngine(), time.perf_counter()
+    engine(plan(), Serializer(folder))
+    return time.perf_counter() - started
+
+
+def crappy(folder, count, period, times):
+    import crappy
+
+    class Reading(crappy.blocks.Block):
+        def __init__(self):
+            super().__init__()
+            self.freq, self.labels = 1 / period, ["time", *NAMES]
+            self._rows = readings(count, 0, [])
+
+        def loop(self):
+            now = time.perf_counter()
+            if row := next(self._rows, None):
+                self.send([now, *row])
+            else:
+                self.stop()
+
+    crappy.link(Reading(), crappy.blocks.Recorder(folder / "data.csv", freq=10))
+    crappy.start(log_level=None, no_raise=True)
+    with (folder / "data.csv").open() as file:
+        times += [float(row["time"]) for row in csv.DictReader(file)]
+    return times[-1] - times[0]
 
 
 if __name__ == "__main__":
     peer, count, period, times = globals()[sys.argv[1]], int(sys.argv[2]), float(sys.argv[3]), []
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        seconds = peer(Path(folder), readings(count, period, times))
+        seconds = peer(Path(folder), count, period, times)
     print(json.dumps({"rate": count / seconds, "times": times}))

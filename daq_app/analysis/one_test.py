@@ -16,7 +16,7 @@ from daq_app.analysis.failure import Figures, at_failure, criterion_name, failur
 from daq_app.analysis.k0 import k0_figures
 from daq_app.errors import InputError
 from daq_app.record.model import Record
-from daq_app.settings.plan import with_corrections
+from daq_app.settings.given import with_corrections
 
 _UNFINISHED = {
     "unfinished": "The test is running or was interrupted, so these results are only so far.",

@@ -10,7 +10,7 @@ from calibration.curves import Array
 Rows = NDArray[np.intp]
 
 
-def extremes(columns: Iterable[Array], block: int) -> Rows:
+def _extremes(columns: Iterable[Array], block: int) -> Rows:
     """In each block of rows: the first, and where each column is least and greatest."""
     found: list[Rows] = []
     for column in columns:
@@ -25,8 +25,7 @@ def extremes(columns: Iterable[Array], block: int) -> Rows:
                     if np.isfinite(part[gap]).any():
                         low[gap], high[gap] = np.nanargmin(part[gap]), np.nanargmax(part[gap])
                 found += [firsts, firsts + low, firsts + high, np.array([len(column) - 1])]
-    rows = np.sort(np.concatenate([np.empty(0, np.intp), *found]))
-    return rows[np.diff(rows, prepend=-1) > 0]
+    return np.concatenate(found)
 
 
 def _bends(x: Array, y: Array, block: int) -> Rows:
@@ -43,5 +42,6 @@ def thinned(x: Array, y: Array, blocks: int = 600) -> tuple[Array, Array]:
     if len(x) <= 4 * blocks:
         return x, y
     block = len(x) // blocks
-    rows = np.union1d(extremes((x, y), block), _bends(x, y, block))
-    return x[rows], y[rows]
+    kept = np.zeros(len(x), bool)
+    kept[_extremes((x, y), block)] = kept[_bends(x, y, block)] = True
+    return x[kept], y[kept]

@@ -83,7 +83,7 @@ def _gather(
     from daq_app.analysis.failure import read_criterion
     from daq_app.analysis.series import Choices, gather
     from daq_app.report.identification import FIELDS
-    from daq_app.settings.plan import split_settings
+    from daq_app.settings.given import split_settings
 
     given = split_settings(changes or [])
     identity = {name: given.pop(name) for name in FIELDS if name in given}
@@ -152,7 +152,9 @@ def import_log(
 @app.command()
 def replay(file: File, test: TestName = None, mapping: MapFile = None) -> None:
     """Play a record or a log in the window."""
-    from daq_app.gui import open_window
+    from daq_app.gui import begin_check, open_window
+
+    begin_check()
     from daq_app.importers.logs import open_tests
 
     with _with_starter(file, Path()):
@@ -175,7 +177,7 @@ def analyse(
     from daq_app.analysis.failure import read_criterion
     from daq_app.analysis.one_test import Analysis, chosen_setup
     from daq_app.importers.logs import open_test
-    from daq_app.settings.plan import split_settings
+    from daq_app.settings.given import split_settings
 
     criterion = read_criterion(failure)
     with _with_starter(file, Path()):

@@ -14,7 +14,7 @@ from daq_app.engine.twin_wiring import StandIn
 from daq_app.errors import InputError
 from daq_app.files import written_whole
 from daq_app.settings import specimen as specimens
-from daq_app.settings.plan import split_settings
+from daq_app.settings.given import split_settings
 from daq_app.settings.rig import Rig, load_rig
 from simulators.server import Server
 

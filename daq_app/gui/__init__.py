@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from daq_app.gui.startup import check_window_possible
+from daq_app.gui.startup import begin_check, check_window_possible
 
 if TYPE_CHECKING:
     from daq_app.record.model import Record
 
-__all__ = ["check_window_possible", "open_window"]
+__all__ = ["begin_check", "check_window_possible", "open_window"]
 
 
 def open_window(

@@ -7,6 +7,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, Qt, Signal
 
+from calibration.curves import Array
 from daq_app.analysis.charts import Chart, Trace
 from daq_app.analysis.thinning import thinned
 from daq_app.gui.look import Theme
@@ -14,6 +15,7 @@ from daq_app.gui.look import Theme
 _DASHES = (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine, Qt.PenStyle.DotLine)
 _CORNERS = ((0, 0), (1, 1), (1, 0), (0, 1))
 _MOST_IN_A_LEGEND = 8
+_MOST_CROSSINGS = 25
 
 
 class _Axis(pg.AxisItem):  # type: ignore[misc]
@@ -46,6 +48,7 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
         self.plotItem.layout.setContentsMargins(2, 8, 10, 2)
         for side in ("left", "bottom"):
             self.getAxis(side).enableAutoSIPrefix(False)
+            self.getAxis(side).setStyle(maxTickLevel=1)
         self.setMinimumSize(220, 130)
         self.plotItem.vb.sigRangeChangedManually.connect(lambda *_: self._plot())
         self.scene().sigMouseMoved.connect(self._moved)
@@ -97,7 +100,9 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
         whole = all(self.plotItem.vb.autoRangeEnabled())
         blocks = max(self.width() // 4, 100) if whole else 10_000
         for curve, trace in zip(self._curves, self._traces, strict=False):
-            curve.setData(*thinned(trace.x, trace.y, blocks), connect="finite")
+            x, y = thinned(trace.x, trace.y, blocks)
+            curve.opts["pen"].setWidth(1 if _is_noise(x, y) else curve.full_width)
+            curve.setData(x, y, connect="finite")
 
     def _place_legend(self, chart: Chart) -> None:
         """In the corner with the fewest points. It moves only for one that is clearly emptier."""
@@ -133,8 +138,16 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
     def mark(self, point: tuple[float, float] | None) -> None:
         if point and np.isfinite(x := self.across(point[0])) and np.isfinite(point[1]):
             self._marker.setData([x], [point[1]])
-        elif len(self._marker.data):
-            self._marker.clear()
+            self._marker.show()
+        else:
+            self._marker.hide()
+
+
+def _is_noise(x: Array, y: Array) -> bool:
+    """A line that crosses its plot hundreds of times is slow with a wide pen, and only a blot."""
+    sizes = (np.fmax.reduce(values) - np.fmin.reduce(values) for values in (x, y))
+    lengths = (np.nansum(np.abs(np.diff(values))) for values in (x, y))
+    return any(length > _MOST_CROSSINGS * size for length, size in zip(lengths, sizes, strict=True))
 
 
 def _style(curve: Any, trace: Trace, theme: Theme) -> None:
@@ -144,7 +157,8 @@ def _style(curve: Any, trace: Trace, theme: Theme) -> None:
     points = trace.style == "points"
     # Qt is slow with a long line that is both wide and dashed.
     wide = trace.style == "fit" or (trace.style == "line" and dashes == _DASHES[0])
-    curve.setPen(None if points else pg.mkPen(colour, width=2 if wide else 1, style=dashes))
+    curve.full_width = 2 if wide else 1
+    curve.setPen(None if points else pg.mkPen(colour, style=dashes))
     curve.setSymbol("o" if points else None)
     curve.setSymbolBrush(colour)
     curve.setSymbolPen(None)

@@ -4,12 +4,12 @@ import typing
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QGridLayout, QLabel, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QGridLayout, QWidget
 
 from calibration.setup import Corrections
 from daq_app.analysis.quantities import CORRECTIONS, shown
 from daq_app.gui.scene import Scene
-from daq_app.gui.widgets import choice, column, label, say
+from daq_app.gui.widgets import Readout, choice, column, label, say
 
 _MEMBRANE = {"membrane_thickness": (" mm", 2, 0.01, 5.0), "membrane_modulus": (" kPa", 0, 100, 1e5)}
 
@@ -20,7 +20,7 @@ class CorrectionsPanel(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.switches: dict[str, Any] = {}
-        self._sizes: dict[str, QLabel] = {}
+        self._sizes: dict[str, Readout] = {}
         self._grid, self.note = QGridLayout(), label("", "quiet", wrap=True)
         self._grid.setVerticalSpacing(3)
         self._grid.setColumnStretch(1, 1)
@@ -41,9 +41,7 @@ class CorrectionsPanel(QWidget):
                     label(f"    {name.partition('_')[2]}" if part else CORRECTIONS[name]), line, 0
                 )
                 self._grid.addWidget(switch, line, 1)
-            self._sizes[name] = size = label()
-            size.setMinimumWidth(size.fontMetrics().horizontalAdvance("-000.00 kPa"))
-            size.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+            self._sizes[name] = size = Readout("-000.00 kPa", right=True)
             self._grid.addWidget(size, line, 2)
 
     def _switch(self, name: str, value: Any) -> QWidget:
@@ -86,7 +84,7 @@ class CorrectionsPanel(QWidget):
             self.switches["barrel_factor"].setEnabled(chosen["area"] == "barrel")
         sizes, unit = scene.sizes(index), shown("", "kPa", scene.system)._replace(decimals=2)
         for name, size in self._sizes.items():
-            size.setText(unit.text(sizes[name]) if name in sizes else "")
+            size.show_text(unit.text(sizes[name]) if name in sizes else "")
         say(self.note, note)
 
 

@@ -4,11 +4,11 @@ from typing import Any
 
 from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QPainter
-from PySide6.QtWidgets import QLabel, QSizePolicy, QWidget
+from PySide6.QtWidgets import QWidget
 
 from daq_app.gui.look import LIGHT, Theme
 from daq_app.gui.scene import Scene
-from daq_app.gui.widgets import column, holding, label, row
+from daq_app.gui.widgets import Readout, column, holding, label, row
 
 _TITLES = {
     "q": "Deviator q",
@@ -29,20 +29,19 @@ _TITLES = {
 class Readings(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.values: dict[str, QLabel] = {}
+        self.values: dict[str, Readout] = {}
         self._row = row()
         self.setLayout(self._row)
 
     def show_row(self, scene: Scene, index: int) -> None:
         for name in filter(scene.values.__contains__, _TITLES):
             if name not in self.values:
-                self.values[name] = value = label("–", "reading")
-                value.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+                self.values[name] = value = Readout(role="reading")
                 card = column(label(_TITLES[name], "quiet"), value, margin=5)
                 card.setSpacing(0)
                 self._row.addWidget(holding(card, "card"), 1)
             reading = float(scene.values[name][index]) if index >= 0 else None
-            self.values[name].setText(scene.unit(name).text(reading))
+            self.values[name].show_text(scene.unit(name).text(reading))
 
 
 class Timeline(QWidget):

@@ -62,7 +62,8 @@ class PlotPanel(QWidget):
                 for name in ("time", *scene.values):
                     box.addItem(LABELS.get(name, name), name)
                 box.setCurrentIndex(first)
-        self.which.setItemText(0, f"Auto: {suited}")
+        if self.which.itemText(0) != (auto := f"Auto: {suited}"):  # or it is laid out again
+            self.which.setItemText(0, auto)
         name = self.which.currentText() if self.which.currentIndex() else suited
         self._channels.setVisible(name == _ANY)
         if name == _ANY:

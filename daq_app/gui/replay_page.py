@@ -19,7 +19,7 @@ from daq_app.gui import dialogs, handing_on
 from daq_app.gui.look import Preferences
 from daq_app.gui.scene import Scene
 from daq_app.gui.views import Views
-from daq_app.gui.widgets import Table, button, choice, column, holding, label, row, say
+from daq_app.gui.widgets import Readout, Table, button, choice, column, holding, label, row, say
 from daq_app.gui.work import Latest, in_background
 from daq_app.importers.logs import open_tests
 from daq_app.record.model import Record
@@ -31,6 +31,7 @@ CRITERIA: dict[str, str | float] = {
     "Steady state": "steady-state",
     **{f"Axial strain of {strain} %": strain / 100 for strain in (2, 5, 10, 15, 20)},
 }
+_FIRST_PAINT = 100  # ms for the plots to appear, before the results compete with them
 _SPEEDS = {"In 20 s": 0.0, "1 ×": 1.0, "10 ×": 10.0, "100 ×": 100.0, "1000 ×": 1e3, "10000 ×": 1e4}
 
 
@@ -55,8 +56,8 @@ class ReplayPage(QWidget):
         self.slider.setValue(drawn.rows - 1)
         self.slider.valueChanged.connect(self._seek)
         self.play, self._speed = button("Play", self._toggle, "primary"), choice(_SPEEDS, width=6)
-        self._when, self.said, self.banner = label(), label("", "quiet"), label(wrap=True)
-        self._when.setMinimumWidth(self.fontMetrics().horizontalAdvance("row 00,000,000"))
+        self.said, self.banner = label("", "quiet"), label(wrap=True)
+        self._when = Readout("row 00,000,000")
         self.said.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self._criterion, self._table = choice(CRITERIA, self._analyse), Table(0, headed=False)
         side = self.view.side
@@ -88,7 +89,7 @@ class ReplayPage(QWidget):
         )
         self._lay_out()
         self._seek(drawn.rows - 1)
-        self._analyse()
+        QTimer.singleShot(_FIRST_PAINT, self, self._analyse)
 
     def _lay_out(self) -> None:
         record, name, preferences = self.record, self.path.stem, self.view.preferences
@@ -123,7 +124,7 @@ class ReplayPage(QWidget):
             )
         self.view.show_scene(scene)
         if index >= 0:
-            self._when.setText(
+            self._when.show_text(
                 duration(self._clock[index]) if self._timed else f"row {index + 1:,}"
             )
         current = len(scene.stages) - 1

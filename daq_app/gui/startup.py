@@ -20,17 +20,25 @@ _PROBE = "from PySide6.QtWidgets import QApplication; QApplication([])"
 
 
 @cache
-def check_window_possible() -> None:
+def begin_check() -> "subprocess.Popen[str] | None":
+    """It takes a quarter of a second, in another process, so other work can go on meanwhile."""
     if sys.platform in ("win32", "darwin"):
+        return None
+    return subprocess.Popen([sys.executable, "-P", "-c", _PROBE], stderr=subprocess.PIPE, text=True)
+
+
+@cache
+def check_window_possible() -> None:
+    if not (probe := begin_check()):
         return
+    errors = probe.communicate()[1]
     if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
         raise TriaxError(
             f"There is no display for the window. Use a desktop, or ssh -X.\n{_INSTEAD}"
         )
-    probe = subprocess.run([sys.executable, "-P", "-c", _PROBE], capture_output=True, text=True)
     if not probe.returncode:
         return
-    if missing := re.search(r"(lib\S+\.so[.\d]*): cannot open", probe.stderr + _plugin_error()):
+    if missing := re.search(r"(lib\S+\.so[.\d]*): cannot open", errors + _plugin_error()):
         raise TriaxError(
             f"The window needs the system library {missing[1]}. On Debian or Ubuntu: sudo apt "
             f"install {_PACKAGES}\n{_INSTEAD}"

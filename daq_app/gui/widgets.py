@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from PySide6.QtCore import QEvent, Qt
+from PySide6.QtCore import QEvent, QSize, Qt
+from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import (
     QApplication,
     QBoxLayout,
@@ -111,6 +112,32 @@ def empty(layout: QLayout) -> None:
             widget.deleteLater()
         elif inner := item.layout():
             empty(inner)
+
+
+class Readout(QWidget):
+    """For a figure that changes with every frame. A label would have the whole page laid out."""
+
+    def __init__(self, widest: str = "", role: str = "", *, right: bool = False) -> None:
+        super().__init__()
+        self._text, self._widest = "", widest
+        self._side = Qt.AlignmentFlag.AlignRight if right else Qt.AlignmentFlag.AlignLeft
+        self.setProperty("role", role)
+
+    def text(self) -> str:
+        return self._text
+
+    def show_text(self, text: str) -> None:
+        if text != self._text:
+            self._text = text
+            self.update()
+
+    def minimumSizeHint(self) -> QSize:  # noqa: N802
+        metrics = self.fontMetrics()
+        return QSize(metrics.horizontalAdvance(self._widest), metrics.height())
+
+    def paintEvent(self, event: object) -> None:
+        with QPainter(self) as painter:
+            painter.drawText(self.rect(), self._side | Qt.AlignmentFlag.AlignVCenter, self._text)
 
 
 class Table(QTableWidget):

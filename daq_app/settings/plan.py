@@ -4,15 +4,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from calibration.rows import AnySetup, all_off, corrected_by
+from calibration.rows import AnySetup
 from calibration.setup import Setup
 from calibration.shear_box import BoxSetup
 from daq_app.errors import InputError
 from daq_app.settings import specimen as specimens
+from daq_app.settings.given import split_settings, take, with_corrections
 from daq_app.settings.rig import Rig, load_rig, read_rig
 from daq_app.settings.script import Script
-from daq_app.settings.specimen import SpecimenSimulation, read_specimen, typed
-from daq_app.settings.toml import Source, checked
+from daq_app.settings.specimen import SpecimenSimulation, read_specimen
+from daq_app.settings.toml import Source
 from protocols import Protocol
 from protocols.outlook import Capabilities
 from protocols.sequencer import foresee
@@ -44,35 +45,6 @@ class Plan:
             return foresee(self.protocol(), capabilities)
 
 
-def split_settings(settings: Iterable[str]) -> dict[str, str]:
-    given = {}
-    for setting in settings:
-        name, equals, value = (part.strip() for part in setting.partition("="))
-        if not (name and equals and value):
-            raise InputError(f"--set {setting}: write NAME=VALUE, such as max_strain=20%.")
-        given[name.replace("-", "_")] = value
-    return given
-
-
-def with_corrections(setup: AnySetup, given: dict[str, str]) -> AnySetup:
-    """Apply `corrections=off` and `corrections.NAME=VALUE`, taking them out of `given`."""
-    if (every := given.pop("corrections", None)) is not None:
-        if every.lower() != "off":
-            raise InputError("--set corrections: write corrections=off, or corrections.NAME=VALUE.")
-        setup = corrected_by(setup, all_off(setup))
-    changes = {name: typed(text) for name, text in _take(given, "corrections.").items()}
-    model, chosen = type(setup.corrections), setup.corrections.model_dump()
-    for name, value in changes.items():
-        if value == "off" and isinstance(chosen.get(name), str):
-            changes[name] = "none"
-    valid = checked(model, chosen | changes, Source("--set", ""), "corrections")
-    return corrected_by(setup, valid.model_dump())
-
-
-def _take(given: dict[str, str], prefix: str) -> dict[str, str]:
-    return {n.removeprefix(prefix): given.pop(n) for n in list(given) if n.startswith(prefix)}
-
-
 def make_plan(
     protocol: str, rig_name: str, specimen: str | Source, settings: Iterable[str] = ()
 ) -> Plan:
@@ -92,7 +64,7 @@ def make_plan(
 
 
 def _plan(script: Script, rig: Rig, source: Source, given: dict[str, str]) -> Plan:
-    mounted = read_specimen(source, rig.file.kind, _take(given, "specimen."))
+    mounted = read_specimen(source, rig.file.kind, take(given, "specimen."))
     parts: dict[str, Any] = {
         "sensors": rig.curves,
         "specimen": mounted.specimen,
@@ -101,7 +73,7 @@ def _plan(script: Script, rig: Rig, source: Source, given: dict[str, str]) -> Pl
     apparatus = rig.file.apparatus
     setup = Setup(apparatus=apparatus, **parts) if apparatus else BoxSetup(**parts)
     corrected = with_corrections(setup, given)
-    readings = _take(given, "reading.")
+    readings = take(given, "reading.")
     arguments = script.arguments(given)
     plan = Plan(rig, source, corrected, mounted.simulation, script, given, arguments, readings)
     plan.check(plan.capabilities)
