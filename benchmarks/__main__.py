@@ -4,6 +4,7 @@ python -m benchmarks           in full
 python -m benchmarks short     half a day in place of 14, and one minute in place of ten
 """
 
+import compileall
 import os
 import sys
 import tempfile
@@ -11,7 +12,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks import against_peers, long_test, speed
-from benchmarks.measuring import OFFSCREEN, printed
+from benchmarks.measuring import OFFSCREEN, ROOT, printed
 
 
 def row(measure, found, target, met):
@@ -85,6 +86,8 @@ def the_rest(folder, minutes):
 
 if __name__ == "__main__":
     days, minutes = (0.5, 1) if sys.argv[1:] == ["short"] else (14, 10)
+    for package in ("calibration", "daq_app", "drivers", "protocols", "simulators"):
+        compileall.compile_dir(ROOT / package, quiet=1)  # as pip does when it installs them
     print("| Measure | Found | Target | Met |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as os.environ["TRIAX_HOME"]:
         work = Path(os.environ["TRIAX_HOME"])

@@ -90,7 +90,8 @@ def crappy(folder, count, period, times):
             else:
                 self.stop()
 
-    crappy.link(Reading(), crappy.blocks.Recorder(folder / "data.csv", freq=10))
+    blocks = Reading(), crappy.blocks.Recorder(folder / "data.csv", freq=10)  # it holds them weakly
+    crappy.link(*blocks)
     crappy.start(log_level=None, no_raise=True)
     with (folder / "data.csv").open() as file:
         times += [float(row["time"]) for row in csv.DictReader(file)]

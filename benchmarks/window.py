@@ -1,48 +1,74 @@
-"""The window on a long record: its first plot, its frames a second, and a correction's redraw."""
+"""`triax replay` on a long record: its first plot, its frames a second, and a correction's redraw.
+
+python -m benchmarks.window FILE.h5
+"""
 
 import json
 import os
-import statistics
 import sys
 import time
 from pathlib import Path
+from statistics import mean
+
+from PySide6.QtCore import QEvent, QObject
+from PySide6.QtWidgets import QApplication, QMainWindow
+
+from daq_app.cli import main
 
 
-def measure(path):
-    started = time.perf_counter()
-    from PySide6.QtWidgets import QApplication
+class Painted(QObject):
+    """Which of the plots have been painted."""
 
-    from daq_app.gui.look import Preferences
-    from daq_app.gui.window import Window
+    def __init__(self, page):
+        super().__init__()
+        self.plots, self.seen = {panel.view.viewport() for panel in page.view.panels}, set()
+        for plot in self.plots:
+            plot.installEventFilter(self)
 
-    application = QApplication([])
-    window = Window(Preferences())
-    window.resize(1366, 740)
-    window.show()
+    def eventFilter(self, plot, event):  # noqa: N802
+        if event.type() == QEvent.Type.Paint:
+            self.seen.add(plot)
+        return False
 
-    def until(condition):
-        while not condition():
-            application.processEvents()
-            time.sleep(0.002)
-
-    def drawn(change):
+    def after(self, change):
+        """The seconds from a change until every plot shows it."""
+        self.seen.clear()
         before = time.perf_counter()
         change()
-        application.processEvents()
-        window.repaint()
+        until(lambda: self.seen == self.plots, nap=0)
         return time.perf_counter() - before
 
-    window.open(path)
+
+def until(condition, nap=0.002):
+    give_up = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < give_up, "waited too long"
+        time.sleep(nap)
+        QApplication.processEvents()
+
+
+def since_process_began():
+    began = int(Path("/proc/self/stat").read_text().rpartition(")")[2].split()[19])
+    return time.clock_gettime(time.CLOCK_BOOTTIME) - began / os.sysconf("SC_CLK_TCK")
+
+
+def measure(application):
+    (window,) = (w for w in application.topLevelWidgets() if isinstance(w, QMainWindow))
+    window.resize(1366, 740)
     until(lambda: window.tabs.count() > 1)
-    drawn(lambda: None)
-    first, page = time.perf_counter() - started, window.tabs.currentWidget()
+    painted = Painted(page := window.tabs.currentWidget())
+    painted.after(page.refresh)
+    first = since_process_began()
     until(lambda: page.results)
     last = page.slider.maximum()
-    frames = [drawn(lambda n=n: page.slider.setValue(last - n * last // 200)) for n in range(1, 60)]
-    redraw = drawn(lambda: page.view.corrections.changed.emit({"area": "barrel"}))
-    return {"first_plot": first, "frames": 1 / statistics.mean(frames), "redraw": redraw}
+    places = (last - n * last // 200 for n in range(1, 60))
+    frames = [painted.after(lambda row=row: page.slider.setValue(row)) for row in places]
+    redraw = painted.after(lambda: page.view.corrections.changed.emit({"area": "barrel"}))
+    print(json.dumps({"first": first, "frames": 1 / mean(frames), "redraw": redraw}), flush=True)
+    os._exit(0)  # the results are still being worked out again
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(Path(sys.argv[1]))), flush=True)
-    os._exit(0)  # the results are still being worked out again
+    QApplication.exec = measure
+    sys.argv.insert(1, "replay")
+    main()
