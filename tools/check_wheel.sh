@@ -17,16 +17,15 @@ fi
 env/bin/pip install --quiet "$1"
 triax=env/bin/triax
 
-for rig in sim sim-board sim-modules sim-box; do
-    $triax check $rig >/dev/null
+# Every built-in rig and specimen, at least once.
+for pair in sim:toyoura-dense sim:kaolin sim:crushed-quartz sim-board:toyoura-loose sim-modules:karlsruhe; do
+    $triax run cid --rig "${pair%:*}" --specimen "${pair#*:}" --set max_strain=1% --quiet --out "${pair#*:}.h5"
 done
-for specimen in toyoura-dense toyoura-loose karlsruhe crushed-quartz kaolin; do
-    $triax run shear-box --rig sim --specimen $specimen --quiet --out $specimen.h5
-done
-$triax run cid --rig sim --specimen toyoura-dense --quiet --out t.h5
-$triax report t.h5 --out t.pdf
+$triax run shear-box --rig sim-box --specimen crushed-quartz --quiet --out box.h5
+$triax run rig-calibration --rig sim --specimen dummy --set rest=1min --quiet --out dummy.h5
+$triax report toyoura-dense.h5 --out t.pdf
 
-$triax demo &
+$triax demo 2>errors.txt &
 demo=$!
 for _ in $(seq 60); do
     sleep 1
@@ -37,4 +36,5 @@ sleep 3
 kill -INT $demo
 wait $demo
 grep -q saturate status.txt
+if grep -A 30 Traceback errors.txt; then exit 1; fi # Qt prints an error, and goes on
 echo "The installed Triax works."

@@ -30,7 +30,7 @@ class CalibrationWizard(QDialog):
         self.setWindowTitle(f"Calibrate the {role.replace('_', ' ')} sensor")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.resize(1020, 620)
-        self._rig, self._role, self._theme = rig, role, preferences.theme
+        self._rig, self._role, self._preferences = rig, role, preferences
         self.points = sensors.Points.for_sensor(rig, role)
         self._fit: Calibration | None = None
         unit = self.points.unit
@@ -121,7 +121,7 @@ class CalibrationWizard(QDialog):
             quality = []
             problem = str(error) * (len(points.signals) > 1)
         for view, chart in zip(self.views, charts, strict=True):
-            view.draw(chart, self._theme, "Appears after two points")
+            view.draw(chart, self._preferences.theme, "Appears after two points")
         self.quality.fill(quality)
         self.problem.setText(problem)
         self.use.setEnabled(bool(self._fit))

@@ -35,7 +35,7 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
         self._frame: object = None
         self._styles: object = None
         self._log_x = False
-        self._traces: list[Trace] = []
+        self._chart, self._waiting = Chart("", "", "", ""), ""
         self._corner: tuple[int, int] | None = None
         self._legend = self.addLegend(offset=(-6, 6), verSpacing=-6)
         self._marker = pg.ScatterPlotItem(size=11, brush=None)
@@ -89,17 +89,21 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
                 _style(curve, trace, theme)
                 if trace.label and fits:
                     self._legend.addItem(curve, html.escape(trace.label[:40]))
-        self._traces = chart.traces
+            self._legend.setVisible(bool(self._legend.items))  # or its ground hides a corner
+        self._chart, self._waiting = chart, note
         self._plot()
-        self.plotItem.vb.updateAutoRange()  # left to the painting, it would paint everything twice
+        self.plotItem.vb.prepareForPaint()  # left to the painting, it would paint everything twice
         if self._legend.items:
             self._place_legend(chart)
+
+    def restyle(self, theme: Theme) -> None:
+        self.draw(self._chart, theme, self._waiting)
 
     def _plot(self) -> None:
         """Detail finer than the pen only costs time, until the user zooms in."""
         whole = all(self.plotItem.vb.autoRangeEnabled())
         blocks = max(self.width() // 4, 100) if whole else 10_000
-        for curve, trace in zip(self._curves, self._traces, strict=False):
+        for curve, trace in zip(self._curves, self._chart.traces, strict=False):
             x, y = thinned(trace.x, trace.y, blocks)
             curve.opts["pen"].setWidth(1 if _is_noise(x, y) else curve.full_width)
             curve.setData(x, y, connect="finite")
@@ -110,7 +114,9 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
         with np.errstate(all="ignore"):
             x, y = ((v - np.nanmin(v)) / (np.nanmax(v) - np.nanmin(v)) for v in (self.across(x), y))
         y = y if chart.downwards else 1 - y
-        crowds = {c: np.sum((abs(x - c[0]) < 0.3) & (abs(y - c[1]) < 0.3)) for c in _CORNERS}
+        legend, plot = self._legend.geometry(), self.plotItem.vb.geometry()
+        wide, high = legend.width() / (plot.width() + 1), legend.height() / (plot.height() + 1)
+        crowds = {c: np.sum((abs(x - c[0]) < wide) & (abs(y - c[1]) < high)) for c in _CORNERS}
         emptiest = min(crowds, key=crowds.__getitem__)
         if self._corner is None or crowds[emptiest] < 0.5 * crowds[self._corner]:
             self._corner = emptiest

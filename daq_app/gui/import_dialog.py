@@ -61,7 +61,7 @@ class ImportDialog(QDialog):
         self.said, self.use = label("Reading…", wrap=True), button("Open", self._open, "primary")
         self.use.setEnabled(False)
         self._view.setFixedHeight(270)
-        self._view.draw(Chart("", "", "", ""), preferences.theme)
+        self._view.draw(Chart("", "", "", ""), preferences.theme, "Appears once the log is clear")
         lower = row(left := column(self.form, self.said, None), self._view, grow=[left, self._view])
         last = row(
             button("Save the mapping…", self._save), None, self.use, button("Cancel", self.close)

@@ -107,6 +107,12 @@ def apply_theme(theme: Theme) -> None:
         [role=card] QScrollArea, [role=card] Form {{ background: {theme.base}; }}
         [role=card] QScrollArea > QWidget {{ background: {theme.base}; }}
         QTableView::item {{ padding: 1px 6px; }}
+        QLineEdit {{
+            background: {theme.base}; border: 1px solid {theme.line}; border-radius: 2px;
+            padding: 2px;
+        }}
+        QLineEdit:focus {{ border-color: {theme.accent}; }}
+        QAbstractSpinBox QLineEdit {{ border: none; padding: 0; }}
         QLineEdit[role=wrong] {{ border: 2px solid {theme.error}; }}
         QCheckBox::indicator:unchecked {{
             border: 1px solid {theme.quiet}; background: {theme.base}; border-radius: 2px;

@@ -14,6 +14,7 @@ from daq_app.engine.launching import Launch
 from daq_app.engine.link import NotRunningError, ask
 from daq_app.errors import TriaxError
 from daq_app.gui import dialogs
+from daq_app.gui.chart_view import ChartView
 from daq_app.gui.demo import Demo
 from daq_app.gui.live_page import LivePage
 from daq_app.gui.look import Preferences, apply_theme
@@ -91,6 +92,8 @@ class Window(QMainWindow):
         self.preferences.units = "us" if self.us_units.isChecked() else "si"
         self.preferences.dark = self.dark.isChecked()
         apply_theme(self.preferences.theme)
+        for view in self.findChildren(ChartView):  # those in dialogs too
+            view.restyle(self.preferences.theme)
         for page in self.pages():
             getattr(page, "refresh", lambda: None)()
 

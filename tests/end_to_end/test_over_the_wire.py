@@ -3,9 +3,11 @@
 import os
 import re
 import signal
+import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -85,6 +87,19 @@ def test_the_rig_is_held_however_the_engine_goes(moving, triax, name, says):
     assert until(stands_still, 1)
     assert triax("stop", "t.h5").status == 0
     assert open_record(Path("t.h5")).outcome == "stopped" and not Path("t.h5.journal").exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="asks Linux for each thread's policy")
+def test_only_the_control_loop_runs_ahead_of_other_programs(moving):
+    ask_for_it = "import os; os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(1))"
+    allowed = subprocess.run([sys.executable, "-c", ask_for_it]).returncode == 0
+    pid = moving[0].pid
+    threads = [int(task.name) for task in Path(f"/proc/{pid}/task").iterdir()]
+    raised = []
+    for thread in threads:
+        with suppress(ProcessLookupError):  # it answered a request, and has ended
+            raised += [thread] * os.sched_getparam(thread).sched_priority
+    assert raised == ([pid] if allowed and os.cpu_count() > 1 else []) and len(threads) > 2
 
 
 def test_orders_and_locks(moving, triax):

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QAbstractButton, QApplication
 
 from benchmarks.faults import QUICK
 from benchmarks.trials import trial
-from benchmarks.wire import ask, started, until
+from benchmarks.wire import ask, served, started, until
 from daq_app.gui import dialogs
 from daq_app.gui.calibration_wizard import CalibrationWizard
 from daq_app.gui.import_dialog import ImportDialog
@@ -134,6 +134,25 @@ def test_killing_a_window_changes_nothing(window, user, triax):
         np.testing.assert_array_equal(values, undisturbed.columns[name])
 
 
+def test_a_killed_test_is_resumed_from_its_page(window, user, tmp_path):
+    path, script = Path("t.h5").absolute(), Path("rest.py").absolute()
+    script.write_text("import protocols as p\ndef rest():\n    yield p.Wait('1 h')\n")
+    with served(tmp_path) as rig:
+        with started("run", script, "--rig", rig, "--specimen", "toyoura-dense", "--out", path):
+            window.open(until(lambda: ask(path).get("rows", 0) > 20 and path))
+            user.page(LivePage)
+        before = user.page(ReplayPage)
+        assert "interrupted" in before.banner.text()
+        rows = before.record.rows
+        user.click("Resume the test…")
+        live = user.page(LivePage)
+        user.wait(lambda: live.view.scene and live.view.scene.record.rows > rows + 5)
+        user.click("Stop…")
+        user.click("Stop")
+        record = user.page(ReplayPage).record
+    assert record.outcome == "stopped" and [gap.row for gap in record.of_kind("gap")] == [rows]
+
+
 def test_an_alarm_shows_from_any_tab_and_stopping_asks_first(window, user):
     path, run = Path("t.h5").absolute(), ("--rig", "sim", "--specimen", "toyoura-dense")
     with started("run", "cid", *run, "--out", path, "--speed", "30", "--fault=overloaded:load@5s"):
@@ -202,6 +221,8 @@ def test_columns_are_assigned_in_the_import_dialog(window, user):
 def test_themes_units_and_a_series(window, user, short_test):
     window.open(short_test)
     replay = user.page(ReplayPage)
+    replay.slider.setValue(replay.scene.span("shear").start + 5)
+    assert pixels(replay.view.panels[3].view) > 300  # the Mohr circle now, which is also the peak's
     window.dark.trigger()
     window.us_units.trigger()
     assert pixels(replay.view.panels[0].view, DARK.curves[0]) > 100
