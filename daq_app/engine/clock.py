@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 _SPIN = 0.002  # s before a deadline; a sleep wakes late, and may then wait for another thread
+_FAST = 0.025  # s; at longer periods that lateness is too small a share to spend the processor on
 _NAP = 0.02  # s; the longest that a request to hold can go unnoticed
 
 
@@ -25,6 +26,7 @@ class RealClock:
 
     def set(self, now: float) -> None:
         self._zero = time.perf_counter() - now  # monotonic, and fine-grained on Windows too
+        self._last_deadline = -math.inf
 
     def now(self) -> float:
         return time.perf_counter() - self._zero
@@ -33,9 +35,11 @@ class RealClock:
         return time.time()
 
     def wait_until(self, deadline: float, *, held: bool) -> bool:
-        if (left := deadline - self.now()) > _SPIN:
-            time.sleep(min(left - _SPIN, _NAP))
+        spin = _SPIN if deadline - self._last_deadline < _FAST else 0.0
+        if (left := deadline - self.now()) > spin:
+            time.sleep(min(left - spin, _NAP))
             return False
+        self._last_deadline = deadline
         while self.now() < deadline:
             pass
         return True

@@ -54,9 +54,7 @@ class Logbook:
         # A correction switched in the window must never make the rig jump.
         self._controlling = reducer_for(first, self._marks)
         self._shown = reducer_for(chosen, self._marks) if chosen != first else None
-        self._raw_columns = itemgetter(
-            *(n.removeprefix("raw/") for n in columns if n.startswith("raw/"))
-        )
+        self._raw_columns = itemgetter(*so_far.raw)
         self._setpoints = sum(name.startswith("setpoint/") for name in columns)
         self.real_time = "utc" in columns
         self.rows = so_far.rows

@@ -105,7 +105,10 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
         blocks = max(self.width() // 4, 100) if whole else 10_000
         for curve, trace in zip(self._curves, self._chart.traces, strict=False):
             x, y = thinned(trace.x, trace.y, blocks)
-            curve.opts["pen"].setWidth(1 if _is_noise(x, y) else curve.full_width)
+            pen = curve.opts["pen"]
+            # Qt is slow with a long, wide line that is dashed, or that is mostly noise.
+            solid = trace.style == "line" and pen.style() == Qt.PenStyle.SolidLine
+            pen.setWidth(2 if trace.style == "fit" or (solid and not _is_noise(x, y)) else 1)
             curve.setData(x, y, connect="finite")
 
     def _place_legend(self, chart: Chart) -> None:
@@ -150,7 +153,7 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
 
 
 def _is_noise(x: Array, y: Array) -> bool:
-    """A line that crosses its plot hundreds of times is slow with a wide pen, and only a blot."""
+    """Whether it crosses its plot again and again."""
     sizes = (np.fmax.reduce(values) - np.fmin.reduce(values) for values in (x, y))
     lengths = (np.nansum(np.abs(np.diff(values))) for values in (x, y))
     return any(length > _MOST_CROSSINGS * size for length, size in zip(lengths, sizes, strict=True))
@@ -161,9 +164,6 @@ def _style(curve: Any, trace: Trace, theme: Theme) -> None:
     colour = theme.quiet if trace.style in ("guide", "behind") else theme.curves[place]
     dashes = _DASHES[lap % len(_DASHES) if trace.style in ("line", "behind") else 1]
     points = trace.style == "points"
-    # Qt is slow with a long line that is both wide and dashed.
-    wide = trace.style == "fit" or (trace.style == "line" and dashes == _DASHES[0])
-    curve.full_width = 2 if wide else 1
     curve.setPen(None if points else pg.mkPen(colour, style=dashes))
     curve.setSymbol("o" if points else None)
     curve.setSymbolBrush(colour)

@@ -16,26 +16,28 @@ _PACKAGES = (
     "libxcb-icccm4 libxcb-keysyms1 libxcb-shape0"
 )
 _INSTEAD = "Or work in the terminal: triax run cid --rig sim --specimen toyoura-dense"
+_ALWAYS_POSSIBLE = ("win32", "darwin")
+_DISPLAYS = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 _PROBE = "from PySide6.QtWidgets import QApplication; QApplication([])"
 
 
 @cache
 def begin_check() -> "subprocess.Popen[str] | None":
     """It takes a quarter of a second, in another process, so other work can go on meanwhile."""
-    if sys.platform in ("win32", "darwin"):
+    if sys.platform in _ALWAYS_POSSIBLE or not any(map(os.environ.get, _DISPLAYS)):
         return None
     return subprocess.Popen([sys.executable, "-P", "-c", _PROBE], stderr=subprocess.PIPE, text=True)
 
 
 @cache
 def check_window_possible() -> None:
-    if not (probe := begin_check()):
+    if sys.platform in _ALWAYS_POSSIBLE:
         return
-    errors = probe.communicate()[1]
-    if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
+    if not (probe := begin_check()):
         raise TriaxError(
             f"There is no display for the window. Use a desktop, or ssh -X.\n{_INSTEAD}"
         )
+    errors = probe.communicate()[1]
     if not probe.returncode:
         return
     if missing := re.search(r"(lib\S+\.so[.\d]*): cannot open", errors + _plugin_error()):
