@@ -52,14 +52,12 @@ def pacing(folder):
 def long_record(folder, days):
     path = folder / "long.h5"
     long = printed(sys.executable, "-m", "benchmarks.long_test", path, days)
-    title, first = f"{days} days, {long['rows']:,} rows", long["first"]
-    growth = {name: value / first[name] for name, value in long["last"].items()}
-    tick, memory = growth["tick"] / growth["yardstick"], growth["memory"]
-    found = f"{first['tick']:.0f} µs in the first hour; {tick:.2f} × that in the last"
-    row(f"{title}: tick", f"{found} ({growth['tick']:.2f} × by the clock)", "≤ 1.1 ×", tick <= 1.1)
-    found = f"{first['memory']:.0f} MB in the first hour; {memory:.2f} × that in the last"
-    row(f"{title}: memory", found, "≤ 1.1 ×", memory <= 1.1)
-    row("Its engine's most memory", f"{long['most']:.0f} MB", "< 200 MB", long["most"] < 200)
+    title, most = f"{days} days, {long['rows']:,} rows", max(long["memory"])
+    for what, unit in (("tick", "µs"), ("memory", "MB")):
+        first, *_, last = long[what]
+        found = f"{first:.0f} {unit} in the first hour; {last / first:.2f} × that at the end"
+        row(f"{title}: {what}", found, "≤ 1.1 ×", last <= 1.1 * first)
+    row("Its engine's most memory", f"{most:.0f} MB", "< 200 MB", most < 200)
 
     command = (sys.executable, "-m", "benchmarks.window", path)
     runs = [printed(*command, env=OFFSCREEN | {"TRIAX_HOME": str(folder)}) for _ in range(5)]

@@ -3,9 +3,11 @@
 python -m benchmarks.long_test FILE.h5 DAYS
 """
 
+import itertools
 import json
 import os
 import sys
+import threading
 import time
 from pathlib import Path
 from statistics import median
@@ -16,36 +18,65 @@ from benchmarks import canned
 from benchmarks.measuring import timed
 from daq_app.record.recovery import open_record
 
+_HOUR, _TURN = 36_000, 200  # ticks
+
 
 def _megabytes():
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
-def _yardstick():
-    """The same work every time. A shared machine's own speed moves by a third within a run."""
-    return sum(max({"a": n / 3, "b": 7.0}.values()) for n in range(200))
+class _TakingTurns:
+    """Times an engine's ticks for an hour, while it takes turns with another engine."""
+
+    def __init__(self):
+        self.ticks, self.turn, self._last = [], threading.Semaphore(0), None
+
+    def ticked(self, other):
+        if self._last:
+            self.ticks.append(time.perf_counter() - self._last)
+        if len(self.ticks) % _TURN == 0 and self._last:
+            other.turn.release()
+            if len(self.ticks) < _HOUR:
+                assert self.turn.acquire(timeout=120), "the other engine has stopped"
+        self._last = time.perf_counter() if len(self.ticks) < _HOUR else None
 
 
 def long_test(path, days):
-    """For the first hour and the last: the median tick and yardstick in µs, and the MB in use."""
-    hours, ticks, yardsticks, last = [], [], [], [0.0]
+    """The engine's MB after each hour. Then its median tick in µs, beside a new engine's.
 
-    def time_it(stage):
-        ticks.append(time.perf_counter() - last[0])
-        if len(ticks) % 100 == 0:
-            yardsticks.append(timed(_yardstick))
-        if len(ticks) == 36_000:
-            if not hours:
+    A shared machine's speed moves by a third within a run, so a first hour and a last can only be
+    compared at the same time.
+    """
+    memory, count, old, new = [], itertools.count(1), _TakingTurns(), _TakingTurns()
+    hours = round(24 * days)
+
+    def first_hour():
+        def watcher(engine):
+            engine.after_tick.append(lambda _: len(new.ticks) < _HOUR and new.ticked(old))
+            new.turn.acquire()
+
+        canned.run(path.with_name("first-hour.h5"), 0.1, 3600, watcher=watcher)
+
+    beside = threading.Thread(target=first_hour, daemon=True)
+
+    def ticked(stage):
+        if len(memory) == hours:
+            if len(old.ticks) < _HOUR:
+                old.ticked(new)
+        elif next(count) % _HOUR == 0:
+            if not memory:
                 time.sleep(7)  # in real time, this hour would have been streamed to HDF5 by now
-            tick, yardstick = (1e6 * median(times) for times in (ticks, yardsticks))
-            hours.append({"tick": tick, "yardstick": yardstick, "memory": _megabytes()})
-            ticks.clear()
-            yardsticks.clear()
-        last[0] = time.perf_counter()
+            memory.append(_megabytes())
+            if len(memory) == hours:
+                os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # cores differ too
+                beside.start()
 
-    rows = canned.run(path, 0.1, days * 86_400, watcher=lambda e: e.after_tick.append(time_it)).rows
-    most = max(hour["memory"] for hour in hours)
-    return {"rows": rows, "first": hours[0], "last": hours[-1], "most": most}
+    ending = canned.run(
+        path, 0.1, 3600 * (hours + 1), watcher=lambda e: e.after_tick.append(ticked)
+    )
+    beside.join()
+    ticks = [1e6 * median(engine.ticks) for engine in (new, old)]
+    return {"rows": ending.rows, "tick": ticks, "memory": memory}
 
 
 def correcting_over_reading(path):
