@@ -1,9 +1,15 @@
-"""Does whatever touches a file or an instrument on another thread, so the window never freezes."""
+"""Does whatever touches a file or an instrument on another thread, so the window never freezes.
 
+Qt crashes if one of its objects is freed on another thread, and a function can hold the last
+reference to one. So functions stay here, and other threads hold only their tickets.
+"""
+
+import itertools
 import threading
 import traceback
 from collections.abc import Callable
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import shiboken6
@@ -16,17 +22,66 @@ from daq_app.gui.dialogs import tell
 Result = TypeVar("Result")
 
 
+@dataclass
+class _Job:
+    owner: QWidget
+    work: Callable[[], Any]
+    done: Callable[[Any], object]
+    failed: Callable[[TriaxError], object]
+    result: Any = None
+    error: TriaxError | None = None
+
+    def attempt(self) -> None:
+        try:
+            self.result = self.work()
+        except TriaxError as error:
+            self.error = error
+        except OSError as error:
+            self.error = TriaxError(f"{error.filename or 'Failed'}: {error.strerror or error}.")
+        except Exception as error:
+            traceback.print_exc()
+            self.error = TriaxError(f"Something went wrong in Triax itself: {error!r}")
+
+
 class _Courier(QObject):
-    arrived = Signal(object)
+    """An owner's tab may have been closed before its news arrives, and then it is dropped."""
+
+    _arrived = Signal(int, object)
+    _finished = Signal(int)
 
     def __init__(self) -> None:
         super().__init__()
-        self.arrived.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+        self._tickets = itertools.count()
+        self._receivers: dict[int, tuple[QObject, Callable[[Any], object]]] = {}
+        self._jobs: dict[int, _Job] = {}
+        self._arrived.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+        self._finished.connect(self._finish, Qt.ConnectionType.QueuedConnection)
 
-    def _deliver(self, parcel: tuple[QObject, Callable[[Any], object], Any]) -> None:
-        owner, receive, value = parcel
-        if shiboken6.isValid(owner):  # its tab may have been closed meanwhile
-            receive(value)
+    def sender_to(self, owner: QObject, receive: Callable[[Any], object]) -> Callable[[Any], None]:
+        self._receivers = {t: r for t, r in self._receivers.items() if shiboken6.isValid(r[0])}
+        self._receivers[ticket := next(self._tickets)] = (owner, receive)
+        return partial(self._arrived.emit, ticket)
+
+    def _deliver(self, ticket: int, value: Any) -> None:
+        if (receiver := self._receivers.get(ticket)) and shiboken6.isValid(receiver[0]):
+            receiver[1](value)
+
+    def start(self, job: _Job) -> None:
+        self._jobs[ticket := next(self._tickets)] = job
+        threading.Thread(target=self._run, args=(ticket,), daemon=True).start()
+
+    def _run(self, ticket: int) -> None:
+        self._jobs[ticket].attempt()
+        self._finished.emit(ticket)
+
+    def _finish(self, ticket: int) -> None:
+        job = self._jobs.pop(ticket)
+        if not shiboken6.isValid(job.owner):
+            return
+        if job.error:
+            job.failed(job.error)
+        else:
+            job.done(job.result)
 
 
 @cache
@@ -36,8 +91,7 @@ def _courier() -> _Courier:
 
 def on_gui_thread(owner: QObject, receive: Callable[[Result], object]) -> Callable[[Result], None]:
     """Call this on the GUI thread. What it returns may be called from any."""
-    courier = _courier()
-    return lambda value: courier.arrived.emit((owner, receive, value))
+    return _courier().sender_to(owner, receive)
 
 
 def in_background(
@@ -46,21 +100,7 @@ def in_background(
     done: Callable[[Result], object] = lambda result: None,
     failed: Callable[[TriaxError], object] | None = None,
 ) -> None:
-    finish = on_gui_thread(owner, done)
-    fail = on_gui_thread(owner, failed or (lambda error: tell(owner, str(error))))
-
-    def run() -> None:
-        try:
-            finish(work())
-        except TriaxError as error:
-            fail(error)
-        except OSError as error:
-            fail(TriaxError(f"{error.filename or 'Failed'}: {error.strerror or error}."))
-        except Exception as error:
-            traceback.print_exc()
-            fail(TriaxError(f"Something went wrong in Triax itself: {error!r}"))
-
-    threading.Thread(target=run, daemon=True).start()
+    _courier().start(_Job(owner, work, done, failed or (lambda error: tell(owner, str(error)))))
 
 
 class Latest:
