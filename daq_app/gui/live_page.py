@@ -33,7 +33,7 @@ class LivePage(QWidget):
 
     def __init__(self, path: Path, preferences: Preferences) -> None:
         super().__init__()
-        self.path, self.view, self.needs = path, Views(preferences), ("", "")
+        self.path, self.view, self.needs = path, Views(preferences, live=True), ("", "")
         self.status: dict[str, Any] = {}
         self._title, self._health = label(path.stem, "heading"), label("Connecting…", "quiet")
         self._health.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)

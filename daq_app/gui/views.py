@@ -19,9 +19,9 @@ _SIDE_WIDTH = 345
 class Views(QWidget):
     event_chosen = Signal(int)  # its row
 
-    def __init__(self, preferences: Preferences) -> None:
+    def __init__(self, preferences: Preferences, *, live: bool = False) -> None:
         super().__init__()
-        self.preferences = preferences
+        self.preferences, self._live = preferences, live
         self.scene: Scene | None = None
         self.corrections_note = ""
         self.readings, self.timeline = Readings(), Timeline()
@@ -110,16 +110,16 @@ class Views(QWidget):
         self._told = told
 
     def _point(self, row: int | None) -> None:
-        """The row under the mouse is marked in every plot, and the readings show it."""
+        """The row under the mouse is marked in every plot, and a replay's readings show it."""
         if scene := self.scene:
             self._pointed = row = row if row is not None and row <= scene.row else None
             for panel in self.panels:
                 panel.mark(row)
-            self.readings.show_row(scene, scene.row if row is None else row)
+            # A mouse left lying on a plot must not make a running rig seem to stand still.
+            shown = scene.row if row is None or self._live else row
+            self.readings.show_row(scene, shown)
             if self.corrections.isVisible():
-                self.corrections.show_row(
-                    scene, scene.row if row is None else row, self.corrections_note
-                )
+                self.corrections.show_row(scene, shown, self.corrections_note)
 
 
 def _text(event: Event) -> str:

@@ -88,6 +88,8 @@ def test_a_whole_test(window, user, qtbot, protocol, stage, setting):
     user.click("Hold (F9)")
     user.wait(lambda: live.banner.text() == "Held by the operator.")
     assert all(pixels(panel.view) > 30 for panel in live.view.panels)
+    live.view.panels[0].pointed.emit(0)
+    assert float(live.view.readings.values["pore_pressure"].text().split()[0]) > 250  # as it is now
     user.choose(live.view.corrections.switches["area"], "barrel")
     user.wait(lambda: "still uses" in live.view.corrections.note.text())
     user.type(live.note, "<b>Fine</b>")
