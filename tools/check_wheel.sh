@@ -17,6 +17,9 @@ fi
 env/bin/pip install --quiet "$1"
 triax=env/bin/triax
 
+for rig in sim sim-board sim-modules sim-box; do
+    $triax check $rig >/dev/null
+done
 # Every built-in rig and specimen, at least once.
 for pair in sim:toyoura-dense sim:kaolin sim:crushed-quartz sim-board:toyoura-loose sim-modules:karlsruhe; do
     $triax run cid --rig "${pair%:*}" --specimen "${pair#*:}" --set max_strain=1% --quiet --out "${pair#*:}.h5"
