@@ -7,7 +7,7 @@ from pathlib import Path
 
 from daq_app.analysis.points import NAN, Point, triaxial_point
 from daq_app.errors import InputError
-from daq_app.importers.cells import decimal_mark, number, text_of
+from daq_app.importers.cells import number, text_of
 from daq_app.importers.layout import Layout, find_layout
 from daq_app.importers.names import scale, understand
 from daq_app.importers.sheets import read_sheets
@@ -74,9 +74,7 @@ def _rows(
     box: BoxSize | None,
     warnings: list[str],
 ) -> list[Point]:
-    mark, points = decimal_mark(cell for row in layout.sample for cell in row), []
-    if not mark:
-        raise InputError(f'{path}: "1,234" could be 1.234 or 1234; save it with decimal points.')
+    mark, points = layout.clear_decimal_mark(path), []
     for key in {*_RADIAL, "q", "normal", "shear", "sigma_a", "sigma_a_eff"} & columns.keys():
         if columns[key][1] is None:
             warnings.append(f"{path.name}: its stresses have no unit, and were taken to be in kPa.")

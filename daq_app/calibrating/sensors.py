@@ -18,7 +18,7 @@ from daq_app.analysis.one_test import plain
 from daq_app.engine.checking import sample
 from daq_app.engine.hardware import Hardware
 from daq_app.errors import InputError
-from daq_app.importers.cells import decimal_mark, number
+from daq_app.importers.cells import number
 from daq_app.importers.layout import find_layout
 from daq_app.importers.sheets import read_sheets
 from daq_app.settings.rig import Rig
@@ -107,8 +107,7 @@ def read_points(path: Path, like: Points | None = None) -> Points:
             columns.setdefault(names[0], (index, unit))
     if not all(name in columns and is_unit(columns[name][1]) for name in ("signal", "reference")):
         raise InputError(f"{path}: needs a reference and a signal, each with its unit; {_ADVICE}.")
-    if not (mark := decimal_mark(cell for row in layout.sample for cell in row)):
-        raise InputError(f'{path}: "1,234" could be 1.234 or 1234; save it with decimal points.')
+    mark = layout.clear_decimal_mark(path)
     one = _reference(f"1 {columns['reference'][1]}")
     points = Points(like.signal_unit if like else columns["signal"][1], one.unit)
     if (scale := factor(columns["signal"][1], points.signal_unit)) is None or (

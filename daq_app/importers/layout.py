@@ -3,8 +3,10 @@
 import re
 from dataclasses import dataclass
 from itertools import islice, zip_longest
+from pathlib import Path
 
-from daq_app.importers.cells import is_number, text_of
+from daq_app.errors import InputError
+from daq_app.importers.cells import decimal_mark, is_number, text_of
 from daq_app.importers.names import understand
 from daq_app.importers.sheets import SAMPLE, Row, Sheet, is_data
 
@@ -23,6 +25,12 @@ class Layout:
     @property
     def known(self) -> int:
         return _known(self.headings)
+
+    def clear_decimal_mark(self, path: Path) -> str:
+        """For a table that has no mapping file to say it."""
+        if mark := decimal_mark(cell for row in self.sample for cell in row):
+            return mark
+        raise InputError(f'{path}: "1,234" could be 1.234 or 1234; save it with decimal points.')
 
 
 def find_layout(sheet: Sheet) -> Layout | None:
