@@ -18,7 +18,7 @@ Array: TypeAlias = NDArray[np.float64]
 
 
 def unboxed(value: Value) -> Value:
-    """One of numpy's own floats would slow all the arithmetic after it threefold."""
+    """One of numpy's own floats would slow all the arithmetic after it."""
     return value if value.ndim else float(value)
 
 

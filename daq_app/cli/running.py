@@ -82,7 +82,7 @@ def run(
         launch(["run", protocol, *arguments, *["--force"] * force], path, gui, as_json)
         return
     from daq_app.engine.running import run_test
-    from daq_app.files import check_writable
+    from daq_app.files import beside, check_writable
     from daq_app.settings.plan import make_plan
 
     plan = make_plan(protocol, rig, specimen, settings or [])
@@ -90,7 +90,7 @@ def run(
         raise InputError(f"{rig}: is a real rig; leave out --speed, --truth and --fault.")
     times = _speed(speed or ("60" if "TRIAX_LAUNCH" in os.environ else "max"))
     for target in filter(None, (truth, path if not rehearse else out)):
-        check_writable(target, force or target.with_name(f"{target.name}.journal").exists())
+        check_writable(target, force or beside(target, ".journal").exists())
     if truth and truth.resolve() == path.resolve():
         raise InputError("--truth and --out name the same file; give each its own.")
     with ExitStack() as stack:
