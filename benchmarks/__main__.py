@@ -8,6 +8,7 @@ import compileall
 import os
 import sys
 import tempfile
+from itertools import product
 from pathlib import Path
 from statistics import median
 
@@ -32,18 +33,20 @@ def throughput(folder):
 
 def pacing(folder):
     ours, ordinary = [], []
-    theirs = {name: [] for name in ("PyMeasure", "QCoDeS", "Crappy", "Bluesky")}
+    peers = ("PyMeasure", "QCoDeS", "Crappy", "Bluesky")
+    theirs = {run: [] for run in product(peers, ("real-time", "ordinary"))}
     for _ in range(3):
         ours.append(against_peers.paced_with_a_window(folder))
         ordinary.append(against_peers.paced_with_a_window(folder, priority=False)[0])
-        for name, errors in theirs.items():
-            errors.append(against_peers.pacing(against_peers.peer(name, 3000, 0.01)["times"])[0])
+        for (name, priority), errors in theirs.items():
+            times = against_peers.peer(name, 3000, 0.01, priority)["times"]
+            errors.append(against_peers.pacing(times)[0])
     error, drift = map(median, zip(*ours, strict=True))
-    best, name = min((median(errors), name) for name, errors in theirs.items())
-    for measure, mine in (
-        ("Period error at 100 Hz, p99, with a window", error),
-        ("The same, without real-time priority", median(ordinary)),
+    for measure, mine, priorities in (
+        ("Period error at 100 Hz, p99, with a window", error, ("real-time", "ordinary")),
+        ("The same, without real-time priority", median(ordinary), ("ordinary",)),
     ):
+        best, name = min((median(theirs[run]), run[0]) for run in product(peers, priorities))
         found = f"{mine:.3f} ms; {mine / best:.2f} × {name}'s {best:.3f} ms"
         row(measure, found, "≤ 0.5 ×", mine <= best / 2)
     row("Drift over 30 s", f"{drift:.3f} ms", "< 1 ms", drift < 1)

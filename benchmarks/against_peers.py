@@ -20,7 +20,7 @@ from daq_app.record.recovery import open_record
 _PACKAGES = ("pymeasure", "qcodes", "crappy", "bluesky", "ophyd", "suitcase-msgpack")
 
 
-def peer(name, rows, period=0.0):
+def peer(name, rows, period=0.0, priority="ordinary"):
     """The peers are installed once, in an environment of their own."""
     folder = ROOT / "build" / "peers"
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
@@ -29,7 +29,7 @@ def peer(name, rows, period=0.0):
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
         subprocess.run([python, "-m", "pip", "install", "-q", *_PACKAGES], check=True)
         ready.touch()
-    return printed(python, ROOT / "benchmarks" / "peers.py", name.lower(), rows, period)
+    return printed(python, ROOT / "benchmarks" / "peers.py", name.lower(), rows, period, priority)
 
 
 def rows_per_second(folder, rows=300_000):

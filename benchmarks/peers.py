@@ -5,9 +5,11 @@ Crappy paces its own loop. The others are given the best that a user could: abso
 
 import csv
 import json
+import os
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 NAMES = [f"channel_{n}" for n in range(8)]
@@ -100,6 +102,9 @@ def crappy(folder, count, period, times):
 
 if __name__ == "__main__":
     peer, count, period, times = globals()[sys.argv[1]], int(sys.argv[2]), float(sys.argv[3]), []
+    if sys.argv[4] == "real-time":
+        with suppress(PermissionError):  # then the engine has none either
+            os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(1))
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         seconds = peer(Path(folder), count, period, times)
     print(json.dumps({"rate": count / seconds, "times": times}))
