@@ -17,7 +17,7 @@ from daq_app.importers.names import QUANTITIES, scale
 from daq_app.importers.sheets import Row, is_data
 from daq_app.importers.title import stated_in
 
-_BLOCK = 5000  # rows held as text at one time
+_BLOCK = 500  # rows held as text at one time; too few to set off Python's garbage collector
 _LABELS = ("test", "stage")
 
 
