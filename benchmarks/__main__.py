@@ -74,9 +74,9 @@ def long_record(folder, days):
 
 
 def the_rest(folder, minutes):
-    short, long = (speed.import_costs(folder, rows) for rows in (50_000, 500_000))
-    found = "{:.1f} × the time, {:.1f} × the memory".format(*long / short)
-    row("Import of a log ten times longer", found, "≤ 12 ×", max(long / short) <= 12)
+    growth = speed.import_growth(folder)
+    found = "{:.1f} × the time, {:.1f} × the memory".format(*growth)
+    row("Import of a log ten times longer", found, "≤ 12 ×", max(growth) <= 12)
     missed = speed.missed_ticks(folder, 60 * minutes)
     row(f"Eight rigs at 10 Hz for {minutes} min", f"{missed} missed ticks", "None", not missed)
     times = speed.times_real_time()

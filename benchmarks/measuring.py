@@ -7,7 +7,11 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-OFFSCREEN = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
+# Off screen, Qt warns of size hints, which would break up the table.
+OFFSCREEN = os.environ | {
+    "QT_QPA_PLATFORM": "offscreen",
+    "QT_LOGGING_RULES": "default.warning=false",
+}
 
 
 def timed(work, *arguments, **options):

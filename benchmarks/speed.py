@@ -15,17 +15,31 @@ from daq_app.importers.logs import open_test
 from daq_app.record.recovery import open_record
 
 
-def import_costs(folder, rows):
-    strain, path = np.linspace(0, 20, rows), folder / "log.csv"
+def import_growth(folder):
+    """The time and the memory that a log of 500,000 rows takes, over those of a tenth of it."""
+    short, long = (_log(folder, rows) for rows in (50_000, 500_000))
+    # Ten short imports last as long as one long one, so the machine's fast spells favour neither.
+    ratios = [
+        timed(open_test, long) / np.mean([timed(open_test, short) for _ in range(10)])
+        for _ in range(15)
+    ]
+    return np.median(ratios), _most_memory(long) / _most_memory(short)
+
+
+def _log(folder, rows):
+    strain, path = np.linspace(0, 20, rows), folder / f"log-{rows}.csv"
     table = [np.arange(rows), strain, 200 * np.tanh(strain), 100 + 0 * strain, -strain / 5]
     heading = "time (s),axial strain (%),q (kPa),sigma3' (kPa),ev (%)"
     np.savetxt(path, np.transpose(table), "%.5f", ",", header=heading, comments="")
-    seconds = min(timed(open_test, path) for _ in range(3))
+    return path
+
+
+def _most_memory(log):
     tracemalloc.start()
-    open_test(path)
+    open_test(log)
     memory = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return np.array([seconds, memory])
+    return memory
 
 
 def missed_ticks(folder, seconds):
