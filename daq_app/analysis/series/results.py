@@ -13,6 +13,7 @@ from daq_app.analysis import formulas, relations
 from daq_app.analysis.criteria import criterion_name
 from daq_app.analysis.identity import FIELDS, SampleKey, in_metres, location_in
 from daq_app.analysis.methods import methods
+from daq_app.analysis.presentation.reached import ended_early
 from daq_app.analysis.series import fits
 from daq_app.analysis.series.envelopes import (
     NEGATIVE_COHESION,
@@ -359,6 +360,11 @@ class Series:
             if math.isnan(point.phi):
                 found.append(
                     f"{point.name}: has no friction angle, so it is in no fit of strength."
+                )
+            if point.stage and ended_early(point.stage):
+                found.append(
+                    f"{point.name}: did not reach failure, so it lowers the envelope. "
+                    "Leave it out, or choose its failure point."
                 )
         counted = [p for p in self.all if self.excluded.get(p.name) in (None, NEVER_CONSOLIDATED)]
         left_out = {p.analysis for p in self.all} - {p.analysis for p in counted}
