@@ -23,6 +23,7 @@ MarkKind = Literal[
     "start",
     "saturating",
     "saturated",
+    "free_retreat",
     "load_zero",
     "contact",
     "release",
@@ -130,6 +131,8 @@ class Reducer:
     contact_zero: float | None = None  # travel plus height, while the ram is on the specimen
     in_contact: bool = False
     load_zero: float = 0.0
+    retreat_force: float | None = None  # what the free ram read going back, until the next zero
+    extra_friction: float = 0.0  # N beyond the calibration, as the free ram last showed it
     pore_zero: float = 0.0  # what the pore transducer reads above the back one, at rest
     cavitated: tuple[float, float] | None = None  # the area then, and what the belt read
     strokes: tuple[float, float] = (0.0, 1.0)  # a reversing volume gauge's offset and sign
@@ -156,9 +159,10 @@ class Reducer:
                 return replace(self, known=size, shrinkage_zero=None)
             case "saturated":
                 return replace(self, known=size, shrinkage_zero=gauges.shrinkage)
+            case "free_retreat":
+                return replace(self, retreat_force=gauges.force)
             case "load_zero":
-                offset = gauges.force if self.setup.corrections.load_zero else 0.0
-                return replace(self, load_zero=self.load_zero + offset)
+                return self._zeroed(gauges.force) if self.setup.corrections.load_zero else self
             case "pore_zero":
                 if not self.setup.corrections.pore_zero:
                     return self
@@ -186,6 +190,16 @@ class Reducer:
             case "strain_zero":
                 first = self.first_strain_zero or size
                 return replace(self, strain_zero=size, first_strain_zero=first, cavitated=None)
+
+    def _zeroed(self, force: float) -> Self:
+        """Zero the free ram's `force`. What it read going back differs by twice the friction."""
+        turn = 0.0 if self.retreat_force is None else force - self.retreat_force
+        return replace(
+            self,
+            load_zero=self.load_zero + force,
+            retreat_force=None,
+            extra_friction=self.extra_friction + turn / 2,
+        )
 
     def __call__(self, raw: Mapping[str, Value]) -> Reading:
         """`raw` holds each sensor's signal, and `ram_direction`: 1 loading, -1 unloading."""
@@ -255,6 +269,8 @@ class Reducer:
         if rig.load_cell == "external" and chosen.ram_friction:
             seal = rig.ram_friction_with_pressure(cell) if rig.ram_friction_with_pressure else 0.0
             force = force - raw["ram_direction"] * (rig.ram_friction + seal)
+            # The zero was taken going in, so it already holds the extra friction of that way.
+            force = force + (1 - raw["ram_direction"]) * self.extra_friction
 
         travel = signal["displacement"]
         if rig.frame_compliance and chosen.frame_compliance:

@@ -130,7 +130,7 @@ class Dock(Stage):
     """
 
     NAME = StageKind.DOCK.value
-    REVISION = 2
+    REVISION = 3
 
     force: Annotated[Force, POSITIVE] | None = None
     reach: Annotated[Length, POSITIVE] = 10.0
@@ -169,11 +169,12 @@ class Dock(Stage):
         met_at = math.nan
         rise_took = 0.0  # mm
         for approaches in itertools.count(1):
-            retreating_load = yield from _retreat_until_free(speed, least)
+            retreat = yield from _retreat_until_free(speed, least)
+            yield Zero("free_retreat", retreat.readings)
             yield Travel(_STRIDE / 2, speed)
             yield (free := Travel(_STRIDE, speed))
             yield Zero("load_zero", free.readings)
-            friction = max(free.load - retreating_load, 0.0) / 2
+            friction = max(free.load - retreat.load, 0.0) / 2
             context.learnt.ram_friction_n = friction
             noise = NOISE_WIDTHS * context.learnt.noise("load")
             # Friction rises slowly too, but not twice as far.
@@ -199,13 +200,13 @@ class Dock(Stage):
         return approach.touched_ago
 
 
-def _retreat_until_free(speed: float, force: float) -> Generator[Step, None, float]:
-    """Back off until the load stops falling, and return it."""
+def _retreat_until_free(speed: float, force: float) -> Generator[Step, None, Travel]:
+    """Back off until the load stops falling, and return the last stride."""
     load = math.inf
     while True:
         yield (retreat := Travel(-_STRIDE, speed))
         if load - retreat.load < force / 2:
-            return retreat.load
+            return retreat
         load = retreat.load
 
 

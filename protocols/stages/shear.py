@@ -235,13 +235,9 @@ def _doubts(context: StageContext, step: StrainStep) -> Generator[Message, None,
     specimen = context.rig.specimen
     doubt = 1000 * _FRICTION_WANDER * friction * specimen.height / specimen.volume
     if doubt > max(_NEGLIGIBLE_SHARE * abs(step.peak_q), _NEGLIGIBLE_Q):
-        turned = ""
-        if step.speed < 0:  # the load was zeroed with the ram going the other way
-            most = 2 * doubt / _FRICTION_WANDER
-            turned = f" If it is not calibrated, in extension it adds up to {most:.0f} kPa."
         yield Message(
             f"The ram's friction was {friction:.0f} N. It wanders, so q may be off by about "
-            f"{doubt:.0f} kPa.{turned} A load cell inside the cell would not feel it.",
+            f"{doubt:.0f} kPa. A load cell inside the cell would not feel it.",
             "warning",
             code=MessageCode.RAM_FRICTION,
         )

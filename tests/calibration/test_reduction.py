@@ -167,6 +167,20 @@ def test_the_pore_transducer_is_zeroed_against_the_back_one():
     assert (found.pore_pressure, found.excess_pore_pressure) == approx((250, 50))
 
 
+@pytest.mark.parametrize("calibrated", [0, 3, 9])
+def test_friction_that_the_free_ram_showed_is_taken_off_both_ways(calibrated):
+    """The load cell is 2 N off, and the friction is 7 N. Docking measures them twice."""
+    rig = setup(rig={**EXTERNAL, "ram_friction": calibrated})
+    free = [
+        mark("free_retreat", load=2 - 7, ram_direction=-1),
+        mark("load_zero", load=2 + 7, ram_direction=1),
+    ]
+    marks = [*free, *free, *docked()]
+    for way in (1, -1):
+        found = reading(rig, marks, load=2 + way * (100 + 7), ram_direction=way)
+        assert found.axial_force == approx(way * 100)
+
+
 def test_load_zeros_add_up_unless_they_are_switched_off():
     marks = [mark("load_zero", load=12), mark("load_zero", load=15), *docked()]
     found = reading(setup(), marks, load=115)
