@@ -20,7 +20,14 @@ _ARRIVED = 0.005  # of the amplitude
 _PAST_PLAY = 0.4  # of the amplitude, beyond the middle: no play in the cap is still to come
 _MEMORY = 0.12  # of the amplitude: the change of q over which the compliance is averaged
 _SOFTENING = 1.5  # times the last half-cycle's mean compliance, that is safe in the next
-_NOISE_WIDTHS = 3.0  # of the noise, that the compliance must be averaged over
+_MEMORY_WIDTHS = 10.0  # of the noise, that the compliance must be averaged over
+_NOISE_WIDTHS = 3.0  # of the noise; a reading further than this from what was foreseen is believed
+_PEAK_NOISE = 0.01  # of the amplitude: the noise that may be left in a peak
+_AVERAGED_MOVING = 3  # readings at most, while the frame runs
+_MOST_AVERAGED = 10.0  # readings, at rest
+_SHORT = 0.025  # of the amplitude; a peak that proves lower by more is approached again
+_LEARNING = 0.5  # of the overshoot at one peak, by which the frame stops sooner at the next
+_MOST_LEAD = 0.04  # of the amplitude
 
 
 def wave(shape: Shape, phase: float) -> float:
@@ -32,6 +39,10 @@ def wave(shape: Shape, phase: float) -> float:
 def steepest(shape: Shape) -> float:
     """The wave's greatest slope, for each cycle."""
     return math.tau if shape == "sine" else 4.0
+
+
+def _noise_of_q(context: StageContext) -> float:
+    return float(1000 * context.learnt.noise("load") / context.now.area)
 
 
 @saved_as("wave-follower", "shape", "period", "amplitude", "middle", "phase", "peaks", "arrived")
@@ -62,9 +73,7 @@ class WaveFollower:
         step = context.seconds / self.period
         lag = self.way * (self._target(self.phase) - value) / self.amplitude
         peak_phase = (2 * self.peaks + 1) / 4
-        if self.way * value >= self.amplitude * (1 - _ARRIVED):
-            self.arrived = True
-        if self.arrived and self.phase + step >= peak_phase:
+        if self._has_reached_peak(context, value) and self.phase + step >= peak_phase:
             self._turn(context)
             peak_phase += 1 / 2
         before = self._target(self.phase)
@@ -77,6 +86,12 @@ class WaveFollower:
         travel = self._travel(context, wanted, self.amplitude - self.way * value)
         speed = min(travel / context.seconds, context.rig.most("speed"))
         context.command.frame_speed = self.way * speed
+
+    def _has_reached_peak(self, context: StageContext, value: float) -> bool:
+        """Stop the frame once `value` is at the peak. True when it may turn."""
+        if self.way * value >= self.amplitude * (1 - _ARRIVED):
+            self.arrived = True
+        return self.arrived
 
     def _least_change(self, step: float, lag: float) -> float:
         """Behind the wave, it never slows so much that the peak would only be neared for ever."""
@@ -124,6 +139,10 @@ class LocalWaveFollower(WaveFollower):
     running_for="_running_for",
     turned_at="_turned_at",
     stroke="_stroke",
+    level="_level",
+    expected="_expected",
+    stood_for="_stood_for",
+    lead="_lead",
 )
 @dataclasses.dataclass
 class StressWaveFollower(WaveFollower):
@@ -136,13 +155,18 @@ class StressWaveFollower(WaveFollower):
     _running_for: float = 0.0  # s
     _turned_at: float | None = None  # the height at the last peak
     _stroke: float = 0.0  # mm from the peak before that
+    _level: float = 0.0  # q, with less of its noise
+    _expected: float = 0.0  # the kPa that the last travel should add
+    _stood_for: int = 0  # readings at the peak
+    _lead: float = 0.0  # kPa before the peak at which to stop, since the frame runs on
 
     def _measure(self, context: StageContext) -> float:
         now = context.now
+        noise = _noise_of_q(context)
+        self._smooth(float(now.q), noise)
         if self._last_q is not None:
             gain = self.way * (now.q - self._last_q)
-            noise = 1000 * context.learnt.noise("load") / now.area
-            memory = max(_MEMORY * self.amplitude, _NOISE_WIDTHS * noise)
+            memory = max(_MEMORY * self.amplitude, _MEMORY_WIDTHS * noise)
             kept = min(memory / max(self._gained, memory), 1.0)
             # A drive that is still starting would make the specimen seem soft.
             self._running_for = self._running_for + context.seconds if self._last_travel else 0.0
@@ -151,7 +175,35 @@ class StressWaveFollower(WaveFollower):
             self._gained = kept * self._gained + gain
         self._last_q = float(now.q)
         self._last_travel = 0.0
-        return float(now.q - self.middle)
+        return self._level - self.middle
+
+    def _readings_needed(self, noise: float) -> float:
+        """How many must be averaged to place a peak."""
+        return clip((noise / (_PEAK_NOISE * self.amplitude)) ** 2, 1.0, _MOST_AVERAGED)
+
+    def _smooth(self, q: float, noise: float) -> None:
+        """Blend the reading with where the last travel should have brought q."""
+        foreseen = self._level + self.way * self._expected
+        self._expected = 0.0
+        self._stood_for = self._stood_for + 1 if self.arrived else 0
+        readings = min(self._readings_needed(noise), max(self._stood_for + 1, _AVERAGED_MOVING))
+        if self._last_q is None or abs(q - foreseen) > _NOISE_WIDTHS * noise:
+            readings = 1.0
+        self._level = foreseen + (q - foreseen) / readings
+
+    def _has_reached_peak(self, context: StageContext, value: float) -> bool:
+        """A noisy load is averaged at rest, and the frame goes on if that shows it to be short."""
+        noise = _noise_of_q(context)
+        to_average = int(self._readings_needed(noise)) - 1 - self._stood_for
+        short = self.amplitude - self.way * value
+        lead = max(self._lead, _ARRIVED * self.amplitude)
+        if not self.arrived:
+            self.arrived = short <= lead
+        elif not to_average:
+            self.arrived = short <= max(lead, _SHORT * self.amplitude)
+        if self.arrived and not to_average:
+            self._lead = clip(lead - _LEARNING * short, 0.0, _MOST_LEAD * self.amplitude)
+        return self.arrived and to_average <= 0
 
     def _travel(self, context: StageContext, change: float, to_peak: float) -> float:
         now = context.now
@@ -164,6 +216,7 @@ class StressWaveFollower(WaveFollower):
             travel = min(travel, max(_APPROACH * min(to_peak, self.amplitude) * stiff, usual))
         travel = min(travel, context.rig.most("speed") * context.seconds)
         self._last_travel = float(travel)
+        self._expected = float(travel / compliance)
         return self._last_travel
 
     def _turn(self, context: StageContext) -> None:

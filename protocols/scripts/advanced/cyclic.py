@@ -35,6 +35,7 @@ def cyclic(
     yield p.Cyclic(
         _USUAL_CSR if csr is None and strain_amplitude is None else csr,
         strain_amplitude=strain_amplitude,
+        mean_q=static_q,
         period=period,
         shape=shape,
         drained=drained,

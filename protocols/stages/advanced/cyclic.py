@@ -133,7 +133,7 @@ class Cyclic(Stage):
     """Load in cycles about the present state, compression first, at a constant cell pressure.
 
     Give one amplitude: `csr`, `stress_amplitude` or `strain_amplitude`. It ends after `cycles`, or
-    sooner at `double_amplitude`, `ru` or `max_strain`.
+    sooner at `double_amplitude`, `ru` or `max_strain`. Cycles of stress are about `mean_q`, if given.
     """
 
     NAME = StageKind.CYCLIC.value
@@ -142,6 +142,7 @@ class Cyclic(Stage):
     strain_amplitude: Annotated[Strain, between(1e-5, 0.1, "ratio")] | None = field(
         default=None, kw_only=True
     )
+    mean_q: Stress | None = field(default=None, kw_only=True)
     period: Annotated[Duration, POSITIVE] | None = field(default=None, kw_only=True)
     shape: Shape = field(default="sine", kw_only=True)
     drained: bool = field(default=False, kw_only=True)
@@ -185,7 +186,7 @@ class Cyclic(Stage):
         return {"cycles": self.cycles, "largest_ru": 0.5}
 
     def _foresee_load(self, forecast: Forecast) -> None:
-        middle = forecast.q
+        middle = forecast.q if self.mean_q is None or self.strain_amplitude else self.mean_q
         if self.strain_amplitude:
             forecast.deviator(-_ROUNDING, "")  # the ram has to bring the cap back
         else:
@@ -252,10 +253,11 @@ class Cyclic(Stage):
             return (
                 WaveFollower(*wave, 0.0) if math.isnan(local) else LocalWaveFollower(*wave, local)
             )
-        q = float(context.now.q)
-        only_docked = context.rig.can_pull and abs(q) < _SEATING * confinement
+        middle = context.now.q if self.mean_q is None else self.mean_q
+        if self.mean_q is None and context.rig.can_pull and abs(middle) < _SEATING * confinement:
+            middle = 0.0  # the ram is only docked
         amplitude = self._stress_amplitude(confinement)
-        return StressWaveFollower(self.shape, period, amplitude, 0.0 if only_docked else q)
+        return StressWaveFollower(self.shape, period, amplitude, float(middle))
 
     def _announcement(self, follower: WaveFollower) -> Message:
         by_strain = bool(self.strain_amplitude)
