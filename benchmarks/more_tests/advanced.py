@@ -1,6 +1,7 @@
 """Cyclic, permeability and small-strain tests on every grade of rig, against the true state.
 
-python -m benchmarks.more_tests.advanced [--seeds 6] [--grade teaching] [cyclic ...]
+python -m benchmarks.more_tests.advanced [--seeds 6] [--first-seed 0] [--grade teaching]
+    [cyclic ...]
 """
 
 import argparse
@@ -110,7 +111,7 @@ def small_strain(rig, seed):
     specimen = ("toyoura-dense", "toyoura-loose", "karlsruhe")[seed % 3]
     given = (
         f"drained={seed % 2 == 0}",
-        "slow_until=0.025%",
+        "slow_until=0.05%",
         "max_strain=0.5%",
         "strain_rate=0.5%/min",
     )
@@ -131,6 +132,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tests", nargs="*", default=[test.__name__ for test in TARGETS])
     parser.add_argument("--seeds", type=int, default=6)
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--grade", action="append", choices=GRADES)
     asked = parser.parse_args()
     for test, target in TARGETS.items():
@@ -142,7 +144,7 @@ def main():
                     "3 s" if test in (permeability, cyclic_clay) else "0.5 s"
                 )  # clay takes hours
                 rig = rig_file(folder, grade, BEDDING if needs_bedding else "", period)
-                for seed in range(asked.seeds):
+                for seed in range(asked.first_seed, asked.first_seed + asked.seeds):
                     found, error = test(rig, seed)
                     errors.append(error() if found.record.complete else math.inf)
                     if not found.record.complete:

@@ -1,7 +1,7 @@
 """UU, multistage, SHANSEP and the other static tests, judged on the simulator's true state.
 
-python -m benchmarks.more_tests.strength [--seeds 3] [--period 0.5] [--processes 2]
-    [--rigs ...] [--cases ...]
+python -m benchmarks.more_tests.strength [--seeds 3] [--first-seed 0] [--period 0.5]
+    [--processes 2] [--rigs ...] [--cases ...]
 """
 
 import argparse
@@ -86,9 +86,13 @@ def firm_kaolin():
 def total_stress(bench, protocol, *settings):
     found = bench.run(protocol, "kaolin", *firm_kaolin(), *settings, changes=NO_BACK_PRESSURE)
     wanted = cam_clay.strength_as_set_up(*FIRM_KAOLIN)
+    peak = found.truth[found.truth["q_kpa"].argmax()]
+    # Under suction, air comes out of the pore water, and the specimen swells.
+    as_swollen = cam_clay.strength_as_set_up(peak["void_ratio"], FIRM_KAOLIN[1])
     return {
-        "true su, %": percent_off(found.truth["q_kpa"].max() / 2, wanted),
+        "true su, %": percent_off(peak["q_kpa"] / 2, wanted),
         "reported su, %": percent_off(found.results["failure"]["su_kpa"], wanted),
+        "true su, against its void ratio at failure, %": percent_off(peak["q_kpa"] / 2, as_swollen),
     }
 
 
@@ -207,13 +211,15 @@ def main():
     """Print each run as it ends, and then the table."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=3, help="for each imperfect rig")
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--period", type=float, default=0.5, help="s between readings")
     parser.add_argument("--processes", type=int, default=2)
     parser.add_argument("--rigs", nargs="+", choices=RIGS, default=RIGS)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     given = parser.parse_args()
-    every = product(given.cases, given.rigs, range(given.seeds))
-    runs = [(case, rig, seed) for case, rig, seed in every if rig != "sim" or not seed]
+    seeds = range(given.first_seed, given.first_seed + given.seeds)
+    every = product(given.cases, given.rigs, seeds)
+    runs = [(case, rig, seed) for case, rig, seed in every if rig != "sim" or seed == seeds[0]]
     with ProcessPoolExecutor(given.processes) as pool:
         errors = pool.map(partial(judge, period=given.period), *zip(*runs, strict=True))
         found = dict(zip(runs, errors, strict=True))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +11,7 @@ from calibration.curves import Array
 from calibration.setup import Setup
 from daq_app.analysis.methods.base import Method, Tests
 from daq_app.analysis.methods.gauges import local_strain
+from daq_app.analysis.methods.start_of_shear import StartCurve, start_curve
 from daq_app.analysis.methods.tabulating import numbered, table_of
 from daq_app.analysis.presentation.charts import Chart
 from daq_app.analysis.presentation.quantities import System, axis_label, shown
@@ -27,13 +27,15 @@ STRAINS = tuple(round(s * 10.0**p, 9) for p in range(-5, -1) for s in (1, 1.5, 2
 _QUOTED_PCT = (0.001, 0.005, 0.01, 0.05, 0.1, 1.0)
 _WINDOW = 0.2  # of a strain, to either side, over which readings are averaged
 _PLACED = 0.03  # of a strain: the noise that may be left, when its rows are sought
-_EARLY = 2e-4  # strain, up to which the curve is fitted; moduli up to half of it are from the fit
-_FEWEST_EARLY = 60  # rows, for that fit
-_PARTS = 20  # of those rows
-_Q_REACH = 8  # rows to either side, over which q is smoothed for that fit
-_FIT_SPREAD = 3.0  # times the standard error of a mean, that is the error of that fit's zero
+_FIT_RANGES = (2e-4, 3e-4, 4e-4)  # strains up to which the start is fitted, if the gauges need it
+_FITTED_UNTIL = 1e-4  # strain, up to which moduli are from that fit
+_JUDGED_AT = 5e-5  # the strain whose modulus is most asked for
+_GOOD_FIT = 0.03  # its standard error, at which the fit goes no further
+_MOST_ERROR = 0.06  # a modulus with a larger standard error is not given
+_SCATTER_WIDTHS = 7.0  # under this many times its scatter, the fit only guesses at the curve
+_REST_PARTS = 4  # whose means show how q wanders at rest
+_FEWEST_AT_REST = 40  # rows, for that
 _SMOOTHED = 12  # the early rows are this many times those smoothed to either side
-_NOISE_WIDTHS = 10.0  # standard errors, below which a strain gives no modulus
 _SHOWN_UNTIL = 0.001  # of local strain, in the chart of the start of shear
 _COLUMNS = {
     "local_small_strain_pct": "Local strain",
@@ -70,26 +72,24 @@ def _first_past(values: Array, level: float) -> int:
     return int(np.argmax(past)) if past.any() else len(values)
 
 
-class _Start(NamedTuple):
-    """A parabola of strain against q, through the start of shear."""
+def _fitted_start(local: Array, q: Array, noise: float) -> tuple[StartCurve | None, int]:
+    """The shortest fit that is good enough, or else the longest; and the rows in the shortest."""
+    reach = int(min((noise / (_PLACED * _FIT_RANGES[0])) ** 2, len(local) / _SMOOTHED))
+    smooth = running_line(local, reach)
+    ends = [_first_past(smooth, strain) for strain in _FIT_RANGES]
+    curve = None
+    for end in ends:
+        curve = start_curve(local[:end], q[:end]) or curve
+        if curve and curve.at(_JUDGED_AT)[1] < _GOOD_FIT:
+            break
+    return curve, ends[0]
 
-    zero: float  # where it begins: a gauge that sticks is always behind while it moves
-    error: float  # of that
-    strain: Array  # from that zero, at each of
-    q: Array
 
-
-def _fitted_start(strain: Array, q: Array) -> _Start | None:
-    """None unless q has risen."""
-    if not q[-1] > 0:
-        return None
-    parabola = np.polynomial.Polynomial.fit(q, strain, 2)
-    # Means of parts show a gauge that sticks or drifts, which the noise of one reading does not.
-    misses = [part.mean() for part in np.array_split(strain - parabola(q), _PARTS)]
-    error = _FIT_SPREAD * float(np.std(misses)) / math.sqrt(_PARTS)
-    along = np.linspace(0, q[-1], len(q))
-    zero = float(parabola(0.0))
-    return _Start(zero, error, np.maximum.accumulate(parabola(along) - zero), along)
+def _wander(q_at_rest: Array) -> float:
+    """How uncertain the zero of q is, as when the cell pressure ripples."""
+    if len(q_at_rest) < _FEWEST_AT_REST:
+        return 0.0
+    return float(np.std([part.mean() for part in np.array_split(q_at_rest, _REST_PARTS)], ddof=1))
 
 
 def _rows_near(local: Array, strain: float, noise: float, most_reach: int) -> NDArray[np.intp]:
@@ -122,13 +122,10 @@ def local_shear(
         way * (curve - mean_of(curve[:at_rest])) for curve in (local[known], external, q, radial)
     )
     noise = noise_of(local)
-    reach = int(min((noise / (_PLACED * _EARLY)) ** 2, len(local) / _SMOOTHED))
-    early = _first_past(running_line(local, reach), _EARLY)
+    start, early = _fitted_start(local, q, noise)
     reach = max(early - at_rest, 0) // _SMOOTHED
-    start = None
-    if early - at_rest >= _FEWEST_EARLY:
-        start = _fitted_start(local[:early], running_line(q[:early], min(reach, _Q_REACH)))
-    error = start.error if start else noise / math.sqrt(at_rest)
+    zero_error = start.zero_error if start else noise / math.sqrt(at_rest)
+    wander = _wander(q[:at_rest])
     local = local - (start.zero if start else 0.0)
     if drain_was_open(record, rows) is False:
         radial = -local / 2
@@ -137,16 +134,16 @@ def local_shear(
     secants = []
     for strain in STRAINS:
         near = _rows_near(local, strain, noise, reach)
-        if not len(near):
-            continue
-        is_fitted = start is not None and strain <= _EARLY / 2
-        scatter = 0.0 if is_fitted else noise / math.sqrt(len(near))
-        if strain < _NOISE_WIDTHS * math.hypot(error, scatter):
+        if not len(near) or (start and strain < _SCATTER_WIDTHS * start.scatter):
             continue
         rise, axial, lateral, by_ram = (mean_of(c[near]) for c in (q, local, radial, external))
         modulus = rise / axial
-        if start and is_fitted:
-            modulus = float(np.interp(strain, start.strain, start.q)) / strain
+        error = math.hypot(zero_error, noise / math.sqrt(len(near))) / strain
+        if start and strain <= min(_FITTED_UNTIL, start.strain[-1]):
+            fitted, error = start.at(strain)
+            modulus = fitted / strain
+        if not modulus > 0 or math.hypot(error, wander / (modulus * strain)) > _MOST_ERROR:
+            continue
         secants.append(
             Secant(
                 local_small_strain_pct=round(100 * strain, 6),
@@ -196,9 +193,17 @@ class SmallStrainMethod(Method[list[LocalShear]]):
         return {"stages": [{"secants": shear.secants} for shear in found]}
 
     def warnings(self, found: list[LocalShear]) -> list[str]:
-        if all(shear.secants for shear in found):
+        if not all(shear.secants for shear in found):
+            return [
+                "The local gauges give no modulus. They may have stuck, or be wired in reverse."
+            ]
+        least = max(shear.secants[0].local_small_strain_pct for shear in found)
+        if least <= 100 * _JUDGED_AT:
             return []
-        return ["The local gauges give no modulus. They may have stuck, or be wired in reverse."]
+        return [
+            f"No modulus is given below {least:g} % of strain. It would be too uncertain, since "
+            "the local gauges are noisy or stick, q wanders, or the shear began too fast."
+        ]
 
     def sections(self, results: Json, system: System) -> dict[str, Rows]:
         key = "secant_modulus_kpa"
