@@ -86,13 +86,9 @@ def firm_kaolin():
 def total_stress(bench, protocol, *settings):
     found = bench.run(protocol, "kaolin", *firm_kaolin(), *settings, changes=NO_BACK_PRESSURE)
     wanted = cam_clay.strength_as_set_up(*FIRM_KAOLIN)
-    peak = found.truth[found.truth["q_kpa"].argmax()]
-    # Under suction, air comes out of the pore water, and the specimen swells.
-    as_swollen = cam_clay.strength_as_set_up(peak["void_ratio"], FIRM_KAOLIN[1])
     return {
-        "true su, %": percent_off(peak["q_kpa"] / 2, wanted),
+        "true su, %": percent_off(found.truth["q_kpa"].max() / 2, wanted),
         "reported su, %": percent_off(found.results["failure"]["su_kpa"], wanted),
-        "true su, against its void ratio at failure, %": percent_off(peak["q_kpa"] / 2, as_swollen),
     }
 
 
