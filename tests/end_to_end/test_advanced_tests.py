@@ -213,6 +213,14 @@ def test_cycles_resume_where_they_were(monkeypatch):
     assert amplitudes == pytest.approx([20] * 3, rel=0.04)
 
 
+def test_a_resumed_consolidation_is_timed_from_its_own_start(monkeypatch):
+    stages = ['Consolidate("300 kPa", settle_time="10 s", min_time="10 min")']
+    whole = trial(script(*stages), clay(), rig=slow_rig()).results
+    results = interrupted_and_resumed(monkeypatch, stages, clay(), "consolidate", 300)
+    key = "volume_change_cm3"
+    assert results["consolidation"][key] == pytest.approx(whole["consolidation"][key], rel=0.05)
+
+
 def test_permeation_resumes(monkeypatch):
     results = interrupted_and_resumed(monkeypatch, PERMEATE, clay(), "permeability", 600)
     assert results["permeability"]["stages"][0]["k20_m_per_s"] == pytest.approx(5e-8, rel=0.03)

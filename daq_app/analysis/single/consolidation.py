@@ -27,6 +27,7 @@ Line = tuple[float, float]
 
 TAYLOR_STRETCH = 1.15
 """The abscissas of the line that meets the curve at t90, over those of its early part."""
+_SHUT_WITHIN = 3  # rows from its start, by which a stage that is to shut the drain has done so
 _YEAR = 365.25 * 86_400  # s
 _WATER_WEIGHT = 9.81  # kN/m³
 _POINTS = 400  # to which a curve is thinned
@@ -152,11 +153,15 @@ def _casagrande(time: Array, volume: Array) -> tuple[Line, Line | None, float]:
 
 
 def since_drain_opened(record: Record, rows: slice) -> slice:
-    """`rows`, from the last one in which the drain was shut."""
+    """`rows`, from the last one before the drain opened. A resume is no new start."""
     if "setpoint/drain_open" not in record.header.columns:
         return rows
-    shut = np.flatnonzero(record.columns["setpoint/drain_open"][rows] != 1)
-    return slice(rows.start + shut[-1], rows.stop) if len(shut) else rows
+    is_open = record.columns["setpoint/drain_open"][rows] == 1
+    shut = np.flatnonzero(~is_open)
+    if not len(shut) or shut[0] > _SHUT_WITHIN:
+        return rows
+    opened = shut[0] + np.flatnonzero(is_open[shut[0] :])
+    return slice(rows.start + (opened[0] - 1 if len(opened) else shut[-1]), rows.stop)
 
 
 class _Readings:
