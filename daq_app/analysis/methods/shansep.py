@@ -77,7 +77,7 @@ class Shansep(Method[NormalisedStrength]):
         state = stage.state
         if not (failure and state and failure.su_ratio > 0 and state.ocr >= 1):
             return None
-        largest = max(point["sigma_a_eff_kpa"] for point in analysis.k0["curve"])
+        largest = max(point["sigma_a_eff_kpa"] * point["ocr"] for point in analysis.k0["curve"])
         return NormalisedStrength(
             shear="extension" if failure.q_kpa < 0 else "compression",
             largest_sigma_a_eff_kpa=largest,

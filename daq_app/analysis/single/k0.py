@@ -107,7 +107,8 @@ def k0_figures(record: Record, values: Mapping[str, Array]) -> dict[str, Any] | 
             chosen = good[-1:]
             holds += [_hold(record, values, good)] if len(good) else []
         for row in chosen:
-            most = max(most, axial[row])
+            if name != StageKind.K0_UNLOAD or not most:  # q jumps as the ram turns
+                most = max(most, axial[row])
             point = {"stage": name, "sigma_a_eff_kpa": axial[row], "k0": radial[row] / axial[row]}
             curve.append(point | {"ocr": most / axial[row]})
     last = rows[-1]

@@ -14,7 +14,8 @@ from daq_app.record.model import Record
 from protocols.codes import K0_KINDS, StageKind
 
 _CONSOLIDATING = (StageKind.CONSOLIDATE, *K0_KINDS)
-_LOADING = (StageKind.SATURATE, StageKind.RAMP, *_CONSOLIDATING)
+# Not unloading: as it begins, q reads high until the backlash is crossed and the friction turns.
+_LOADING = {StageKind.SATURATE, StageKind.RAMP, *_CONSOLIDATING} - {StageKind.K0_UNLOAD}
 _AVERAGED = 10  # rows, for the state at one moment
 _ISOTROPIC = 0.1  # q over σ′r, up to which q is only the force of docking
 _LEAST_ANISOTROPY = 5.0  # kPa of q, likewise
