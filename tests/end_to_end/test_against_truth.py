@@ -12,15 +12,18 @@ from calibration.rows import all_off, corrected_by
 from daq_app.analysis.single.results import Analysis
 from daq_app.commissioning.apparatus import fit_apparatus
 from daq_app.importers.logs import open_test
+from daq_app.settings.editing import changed
 from daq_app.settings.rig.loading import BUILT_IN
 
 PSI = 6.894757
 BRISK = ("strain_rate=1%/min", "settle_time=10s")
 
 
-def slow_rig(**simulation):
-    extra = "".join(f'{key} = "{value}"\n' for key, value in simulation.items())
-    Path("rig.toml").write_text(BUILT_IN["sim"].read_text("utf-8") + extra, "utf-8")
+def sim_with(period="0.5 s", **simulation):
+    """The rig `sim`. A test that does not judge the control is quicker with a long period."""
+    changes = {("simulation", key): value for key, value in simulation.items()}
+    text = changed(BUILT_IN["sim"].read_text("utf-8"), {("period",): period, **changes})
+    Path("rig.toml").write_text(text, "utf-8")
     return "rig.toml"
 
 
@@ -62,7 +65,7 @@ def test_b_has_to_be_earned_and_dense_sand_dilates(cid):
 
 
 def test_loose_sand_neither_peaks_nor_dilates():
-    found = trial("cid", "toyoura-loose", *BRISK).results
+    found = trial("cid", "toyoura-loose", *BRISK, rig=sim_with("2 s")).results
     assert not found["shear"]["has_peak"] and found["failure"]["volumetric_strain_pct"] > 0
 
 
@@ -90,7 +93,8 @@ def test_five_kpa_is_held(specimen):
 )
 def test_k0(specimen, feedback, limit):
     stress = "axial_stress=110kPa" if specimen == "kaolin" else "axial_stress=400kPa"
-    found = trial("k0", specimen, stress, f"feedback={feedback}", seed=7)
+    rig = sim_with("2 s") if specimen == "kaolin" else "sim"  # it takes ten hours
+    found = trial("k0", specimen, stress, f"feedback={feedback}", rig=rig, seed=7)
     assert found.record.complete and found.worst_radial_strain() < limit
     assert feedback == "volume" or k0_error(found) < 0.01
 
@@ -98,12 +102,12 @@ def test_k0(specimen, feedback, limit):
 @pytest.mark.parametrize(("density", "k0"), [(90, 0.39), (73, 0.40), (62, 0.41), (58, 0.44)])
 def test_k0_against_hasnain(density, k0):
     void_ratio = f"specimen.void_ratio={1.13 - density / 100 * 0.52:.4f}"
-    found = trial("k0", "crushed-quartz", "axial_stress=800kPa", void_ratio)
+    found = trial("k0", "crushed-quartz", "axial_stress=800kPa", void_ratio, rig=sim_with("2 s"))
     assert found.results["k0"]["value"] == pytest.approx(k0, abs=0.04)
 
 
 def test_k0_with_a_slow_controller_does_not_oscillate():
-    found = trial("k0", "toyoura-dense", "axial_stress=150kPa", rig=slow_rig(controller_lag="20 s"))
+    found = trial("k0", "toyoura-dense", "axial_stress=150kPa", rig=sim_with(controller_lag="20 s"))
     cell = found.truth["cell_pressure_kpa"][found.rows("k0")]
     cell = cell[np.argmax(cell > cell[0] + 5) :]
     assert found.record.complete and found.worst_radial_strain() < 5e-5
@@ -111,7 +115,7 @@ def test_k0_with_a_slow_controller_does_not_oscillate():
 
 
 def test_k0_holds_when_the_controller_saturates():
-    found = trial("k0", "crushed-quartz", rig=slow_rig(supply_pressure="60 kPa"))
+    found = trial("k0", "crushed-quartz", rig=sim_with(supply_pressure="60 kPa"))
     assert found.record.of_kind("alarm") and found.worst_radial_strain() < 1e-4
 
 
@@ -144,6 +148,7 @@ def test_toyoura_ends_on_its_steady_state(set_up, void_ratio, steady_p):
         "back_pressure=900kPa",
         "max_strain=35%",
         *BRISK,
+        rig=sim_with("2 s"),
     )
     shear = found.results["shear"]
     assert shear["start_void_ratio"] == pytest.approx(void_ratio, abs=0.002)
@@ -154,13 +159,15 @@ def test_toyoura_ends_on_its_steady_state(set_up, void_ratio, steady_p):
 
 def test_loose_toyoura_that_is_set_up_under_its_full_confinement():
     given = ("specimen.void_ratio=0.907", "specimen.simulation.confinement=100kPa")
-    shear = trial("ciu", "toyoura-loose", *given, "max_strain=35%", *BRISK).results["shear"]
+    found = trial("ciu", "toyoura-loose", *given, "max_strain=35%", *BRISK, rig=sim_with("2 s"))
+    shear = found.results["shear"]
     assert shear["start_void_ratio"] == pytest.approx(0.907, abs=0.001)
     assert (shear["end_p_eff_kpa"], shear["end_q_kpa"]) == pytest.approx((167, 209), rel=0.05)
 
 
 def test_kaolin_ends_on_cam_clays_closed_form():
-    found = trial("ciu", "kaolin", "effective_stress=100kPa", "strain_rate=0.2%/min").results
+    settings = ("effective_stress=100kPa", "strain_rate=0.2%/min")
+    found = trial("ciu", "kaolin", *settings, rig=sim_with("4 s")).results
     assert found["shear"]["end_q_kpa"] == pytest.approx(
         1.02 * 100 * 0.5 ** (1 - 0.05 / 0.26), rel=0.03
     )
@@ -168,7 +175,8 @@ def test_kaolin_ends_on_cam_clays_closed_form():
 
 def simulated_phi(specimen, void_ratio, stress, *more):
     settings = (f"specimen.void_ratio={void_ratio}", f"effective_stress={stress}kPa", *more)
-    found = trial("cid", specimen, *settings, "strain_rate=4%/min", "settle_time=5s")
+    brisk = ("strain_rate=4%/min", "settle_time=5s")
+    found = trial("cid", specimen, *settings, *brisk, rig=sim_with("2 s"))
     return found.results["failure"]["phi_deg"]
 
 
