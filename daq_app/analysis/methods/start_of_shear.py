@@ -1,7 +1,6 @@
 """A curve through the start of a shear, which sees past the noise and sticking of local gauges."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,19 +12,9 @@ _PARTS = 20  # equal steps of q; their means show a gauge that sticks, which its
 _FEWEST_PARTS = 10
 _FEWEST_ROWS = 3  # in a part
 _ROWS_TO_REACH = 100  # q is smoothed over this share of the rows to either side, to sort them
-_MOST_BEND = 0.9  # of the hyperbola's limit, at the end of the fit
+_BENDS = [percent / 100 for percent in range(0, 90, 2)]  # that are tried for a hyperbola
 _CLEARLY_BETTER = 0.84  # of the parabola's scatter
 _POINTS = 400  # along the curve
-
-Shape = Callable[[Array, float], Array]
-
-
-def _parabola(share: Array, bend: float) -> Array:
-    return share + bend * share**2
-
-
-def _hyperbola(share: Array, bend: float) -> Array:
-    return share / (1 - bend * share)
 
 
 class StartCurve(NamedTuple):
@@ -44,32 +33,41 @@ class StartCurve(NamedTuple):
         return q, float(np.interp(strain, self.strain, self.error)) / strain
 
 
-def _fit(shape: Shape, most_bend: float, q: Array, strain: Array, weight: Array) -> StartCurve:
-    from scipy.optimize import least_squares
+def _terms(share: Array, bend: float) -> Array:
+    """A constant, the curve, and how that changes with its bend. With no bend, a parabola's."""
+    curve = share / (1 - bend * share)
+    return np.stack([np.ones_like(curve), curve, curve**2], axis=1)
 
-    size = float(np.ptp(strain))
-    root = np.sqrt(weight)
-    fit = least_squares(
-        lambda p: root * (p[0] + p[1] * shape(q / q[-1], p[2]) - strain / size),
-        (0.0, 1.0, 0.0),
-        bounds=(-math.inf, (math.inf, math.inf, most_bend)),
-    )
-    zero, slope, bend = fit.x
-    mean_square = 2 * float(fit.cost) / (len(q) - len(fit.x))
-    covariance = np.linalg.pinv(fit.jac.T @ fit.jac) * mean_square
+
+def _fit(bend: float, q: Array, strain: Array, weight: Array) -> StartCurve:
+    terms = _terms(q / q[-1], bend) * np.sqrt(weight)[:, None]
+    values = strain * np.sqrt(weight)
+    inverse = np.linalg.pinv(terms.T @ terms)
+    factors = inverse @ terms.T @ values
+    mean_square = float(np.sum((terms @ factors - values) ** 2)) / (len(q) - len(factors))
+    covariance = inverse * mean_square
     shares = np.linspace(0, 1, _POINTS)
-    curve = shape(shares, bend)
-    by_bend = slope * (curve**2 if shape is _hyperbola else shares**2)
-    gradients = np.stack([curve, by_bend])
-    variance = np.sum(gradients * (covariance[1:, 1:] @ gradients), axis=0)
+    rising = _terms(shares, bend)[:, 1:]
+    variance = np.sum(rising * (rising @ covariance[1:, 1:]), axis=1)
     return StartCurve(
-        zero=size * zero,
-        zero_error=size * math.sqrt(covariance[0, 0]),
+        zero=float(factors[0]),
+        zero_error=math.sqrt(covariance[0, 0]),
         q=q[-1] * shares,
-        strain=np.maximum.accumulate(size * slope * curve),
-        error=size * np.sqrt(variance.clip(0)),
-        scatter=size * math.sqrt(mean_square),
+        strain=np.maximum.accumulate(rising @ factors[1:]),
+        error=np.sqrt(variance.clip(0)),
+        scatter=math.sqrt(mean_square),
     )
+
+
+def _bend_of(q: Array, strain: Array, weight: Array) -> float:
+    """The last q over the limit of the best hyperbola."""
+
+    def misses(bend: float) -> float:
+        curve = _terms(q / q[-1], bend)[:, 1]
+        line = np.polyfit(curve, strain, 1, w=np.sqrt(weight))
+        return float(weight @ (np.polyval(line, curve) - strain) ** 2)
+
+    return min(_BENDS, key=misses)
 
 
 def start_curve(strain: Array, q: Array) -> StartCurve | None:
@@ -90,6 +88,6 @@ def start_curve(strain: Array, q: Array) -> StartCurve | None:
     if not (mean_q[-1] > 0 and mean_strain[-1] > mean_strain[0]):
         return None
     points = (mean_q, mean_strain, np.minimum(counts / np.median(counts), 1.0))
-    parabola = _fit(_parabola, math.inf, *points)
-    hyperbola = _fit(_hyperbola, _MOST_BEND, *points)
+    parabola = _fit(0.0, *points)
+    hyperbola = _fit(_bend_of(*points), *points)
     return hyperbola if hyperbola.scatter < _CLEARLY_BETTER * parabola.scatter else parabola

@@ -8,6 +8,7 @@ import pytest
 from calibration.permeability import gradient, is_steady, permeability, viscosity_ratio
 from daq_app.analysis.methods.cycles import loop_figures
 from daq_app.analysis.methods.cyclic import resistance_curve
+from daq_app.analysis.methods.start_of_shear import start_curve
 from daq_app.analysis.single.results import Analysis
 from daq_app.importers.logs import open_test
 
@@ -32,6 +33,20 @@ def test_darcys_law_and_the_viscosity_of_water():
     assert is_steady([9, 1, 1, 1, 1], [0, 1, 1, 1, 1])
     assert not is_steady([1, 1, 1, 1], [1, 1, 1, 1.3])
     assert not is_steady([1.3, 1, 1, 1], [1, 1, 1, 1])
+
+
+def test_the_start_of_shear_is_found_through_a_gauge_that_sticks():
+    """The soil is Hardin and Drnevich's hyperbola, with 4.44 kPa at 0.005 %."""
+    strain = np.linspace(0, 4e-4, 2000)
+    q = 1e5 * strain / (1 + strain / 4e-4)
+    noise = np.random.default_rng(0).normal(0, 1e-5, len(q))
+    errors = []
+    for jump in (1e-5, 8e-5):
+        found, error = start_curve(jump * (strain // jump) + noise, q).at(5e-5)
+        assert found == pytest.approx(40 / 9, rel=max(3 * error, 0.03))
+        errors.append(error)
+    assert errors[0] < 0.03 and errors[1] > 0.06
+    assert start_curve(strain[:20], q[:20]) is start_curve(-strain, q) is None
 
 
 def cyclic_log(shared, name):
