@@ -18,7 +18,7 @@ from daq_app.errors import InputError
 from daq_app.record.model import Record
 from daq_app.settings.overrides import with_corrections
 
-_NEED_PORE_PRESSURE = (
+NEED_PORE_PRESSURE = (
     "pore_pressure",
     "excess_pore_pressure",
     "p_eff",
@@ -186,7 +186,7 @@ class Adjusted:
         if isinstance(self.setup, Setup) and not self.as_logged:
             self._resize(self.setup, review)
         if in_total_stress(record):
-            self.values = _Without(self.values, _NEED_PORE_PRESSURE)
+            self.values = _Without(self.values, NEED_PORE_PRESSURE)
         self.excluded = self._excluded(review)
         if self.excluded is not None:
             self.values = _Masked(self.values, self.excluded)

@@ -213,18 +213,20 @@ class ClientReport:
             if strengths:
                 su = sum(strengths) / len(strengths)
                 figures = f"su = {written('su_kpa', su, system)}"
+                how = "in total stress with φ = 0"
                 if all(
                     c.stage.figures.test_type == "UNC"
                     for c in columns
                     if c.stage and c.stage.figures
                 ):
-                    figures = f"qu = {written('qu_kpa', 2 * su, system)}\xa0\xa0\xa0 {figures}"
+                    how = f"{how}, so {figures}"
+                    figures = f"qu = {written('qu_kpa', 2 * su, system)}"
                 count = (
                     f"The mean of {len(strengths)} failures"
                     if len(strengths) > 1
                     else "One failure"
                 )
-                self._pages.result(figures, f"{count}, in total stress with φ = 0.")
+                self._pages.result(figures, f"{count}, {how}.")
         elif sample.all:
             self._pages.result("No envelope", "No failure that is counted has a friction angle.")
 
