@@ -133,7 +133,7 @@ class Cyclic(Stage):
     """Load in cycles about the present state, compression first, at a constant cell pressure.
 
     Give one amplitude: `csr`, `stress_amplitude` or `strain_amplitude`. It ends after `cycles`, or
-    sooner at `double_amplitude`, `ru` or `max_strain`. Cycles of stress are about `mean_q`, if given.
+    sooner at `double_amplitude`, `ru` or `max_strain`. `mean_q` is the middle of a wave of q.
     """
 
     NAME = StageKind.CYCLIC.value
