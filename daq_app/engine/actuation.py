@@ -1,5 +1,6 @@
 """From a protocol's command to set-points: through the limits, then each actuator's own loop."""
 
+import math
 from collections.abc import Container, Mapping
 
 from daq_app.hardware.ranges import words
@@ -95,7 +96,8 @@ class Actuation:
             speed = self._frame.speed(speed, signals["displacement"], noise, seconds)
         targets = limiter.move_targets(command, seconds)
         if self._confinement:
-            cell, back = self._confinement.targets(targets[CELL], targets[BACK], seconds)
+            measured = signals[CELL] - signals.get(BACK, math.nan)
+            cell, back = self._confinement.targets(targets[CELL], targets[BACK], measured, seconds)
             targets = {CELL: cell, BACK: back}
         points = {}
         for role in self._measured:

@@ -25,6 +25,9 @@ class Regulated:
         self.offset = offset
         self.gauss = random.Random(pressure).gauss
 
+    def over(self, other):
+        return self.true.pressure - other.true.pressure + self.gauss(0, 0.2)
+
     def step(self, target):
         measured = self.true.pressure + self.gauss(0, 0.15)
         self.true.set(self.servo.setpoint(target, measured, PERIOD) + self.offset)
@@ -57,9 +60,24 @@ def test_regulators_that_are_off_in_opposite_senses_leave_the_confinement(levels
     confinement = Confinement(cell.servo, back.servo)
     stresses = []
     for level in [levels[0]] * 100 + list(ramps(*levels)):
-        targets = confinement.targets(level + 10, level, PERIOD)
+        targets = confinement.targets(level + 10, level, cell.over(back), PERIOD)
         stresses.append(cell.step(targets[0]) - back.step(targets[1]))
     assert min(stresses) > 6 and back.true.pressure == pytest.approx(levels[-1], abs=1)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_quick_ramp_is_halted_when_the_regulator_that_it_follows_sticks(way):
+    cell = Regulated(330.0)
+    back = Regulated(300.0)
+    leader = cell if way > 0 else back
+    confinement = Confinement(cell.servo, back.servo)
+    stresses = []
+    for tick, level in enumerate([300] * 20 + [300 + way * min(5 * n, 150) for n in range(60)]):
+        targets = confinement.targets(level + 30, level, cell.over(back), PERIOD)
+        if tick == 35:
+            leader.true.after = lambda seconds: leader.true.pressure
+        stresses.append(cell.step(targets[0]) - back.step(targets[1]))
+    assert min(stresses) > 15
 
 
 def driven(moves, noise=0.001, **sizes):
