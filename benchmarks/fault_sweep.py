@@ -108,7 +108,7 @@ class Judge:
         self.said_stopped = False
         self.stress = 0.0
         self.drain_open = True
-        self.opened_at = -math.inf  # by Triax, on a specimen that still had its stress
+        self.opened_at = -math.inf  # by Triax, after a fault, while the specimen had its stress
 
     def strike(self, faults):
         self.faults = faults
@@ -185,10 +185,10 @@ class Judge:
         self.said_stopped = says_stopped
 
         least = _STRESS_LOST * self.sound.least_stress[int(self.faults[0].start / engine.period)]
-        if machine.drain_open and not self.drain_open and self.stress >= least:
+        by_itself = any(f.name in _TAKE_THE_STRESS and f.start <= now for f in self.faults)
+        if by_itself and machine.drain_open and not self.drain_open and self.stress >= least:
             self.opened_at = now
         if machine.specimen.radial_stress < least <= self.stress:
-            by_itself = any(f.name in _TAKE_THE_STRESS and f.start <= now for f in self.faults)
             sent = engine.sent
             asked_for = sent.drain_open and sent.cell - sent.back < least
             uncovered = machine.cell.pressure - machine.back.pressure < least
