@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 _NOISE_WIDTHS = 8.0  # of a reading's usual surprise; Gaussian noise never goes so far
 _LEAST_SPIKE = 0.001  # of the range; less is left in, so that a specimen's own jumps pass
 _LARGE_SPIKE = 0.01  # of the range; a jump this large needs two more readings to confirm it
-_FIRST_READINGS = 3  # of which two agree, if one is a spike
+FIRST_READINGS = 3  # of which two agree, if one is a spike
 _TURNING = 2.2  # steps off its course that a signal is, when it only turns round
 _MEMORY = 200  # readings over which noise is averaged
 # For Gaussian noise, the mean size of a second difference is this many standard deviations.
@@ -105,7 +105,7 @@ class SensorTrack:
 
     def _rests_on_one_reading(self) -> bool:
         alone = self.unconfirmed[-1:] == (self.signal,) and not (self.step or self.same)
-        return alone and len(self.unconfirmed) < _FIRST_READINGS
+        return alone and len(self.unconfirmed) < FIRST_READINGS
 
     def restart(self, signal: float) -> None:
         """Take `signal` as it is, since there is no course to hold it against."""

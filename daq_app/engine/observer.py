@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from calibration.channels import RoleReader
+from calibration.conditioning import FIRST_READINGS
 from calibration.reduction import Reading
 from daq_app.engine.logbook import Logbook
 from daq_app.hardware.manual_io import ManualIO
@@ -44,12 +45,14 @@ class Observer:
         self._volume_gauge = next(iter(plan.setup.sensors_by_role().get("volume", ())), "")
         self._volumes: deque[float] = deque(maxlen=3)  # as read: the switch confirms any jump
         self._slot: int | None = None
+        self._readings = 0
         self._contact = None
         if rig.file.apparatus and rig.drives("frame") and "cell_pressure" in rig.roles:
             self._contact = ContactDetector(rig.file.apparatus)
 
     def observe(self, sample: Sample, frame_speed: float) -> None:
         """Take each reading, held or not."""
+        self._readings += 1
         if self._hands.read:
             for text in self._hands.reminders(sample.time):
                 self._book.event("reminder", text)
@@ -89,7 +92,8 @@ class Observer:
     def _look_for_contact(self, contact: ContactDetector, sample: Sample, speed: float) -> None:
         context = self._sequencer.run
         stage = self._sequencer.stage
-        if not stage or stage.NAME == StageKind.DOCK:
+        just_begun = self._readings < FIRST_READINGS  # a spike cannot be told from the rest yet
+        if just_begun or not stage or stage.NAME == StageKind.DOCK:
             contact.forget()
             return
         if not contact.has_touched(sample.signals, speed, context.learnt.noise("load")):

@@ -138,7 +138,8 @@ class Supervisor:
         for name in sample.doubted:
             self._doubted[name] = (self._readings, sample.raw[name])
         confinement = targets["cell_pressure"] - targets["back_pressure"]
-        if travel and self._context.docked and travel * getattr(reading, "q", travel) > 0:
+        pressing = self._context.docked and travel * getattr(reading, "q", travel) > 0
+        if pressing:
             moved = signals["displacement"] - before["displacement"]
             self._pressed += 0.0 if math.isnan(moved) else moved
         # Each `try` costs nothing, where a loop over the detectors would slow every tick.
@@ -184,7 +185,7 @@ class Supervisor:
         try:
             if self._gauge:
                 self._check_volume_jump(signals[self._gauge] - before[self._gauge])
-                self._check_water(sample, sent, targets, travel, seconds)
+                self._check_water(sample, sent, targets, travel, seconds, pressing=pressing)
         except AlarmError as alarm:
             alarms.append(alarm)
         return alarms
@@ -224,6 +225,8 @@ class Supervisor:
         targets: Mapping[str, float],
         travel: float,
         seconds: float,
+        *,
+        pressing: bool,
     ) -> None:
         assert self._gauge
         signals = sample.signals
@@ -233,8 +236,8 @@ class Supervisor:
         if math.isnan(volume):
             return
         if self._valve:
-            pressing = strain if self._context.docked else 0.0  # a free ram moves no water
-            self._valve.check(signals, volume, pressing, sent.drain_open)
+            # A free ram moves no water, and much of an unloading ram's travel is only slack.
+            self._valve.check(signals, volume, strain if pressing else 0.0, sent.drain_open)
         if sent.drain_open is None:  # somebody is turning the valve by hand
             self._leak = LeakDetector()
             return

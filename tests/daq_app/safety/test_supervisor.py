@@ -210,6 +210,13 @@ def test_the_valve_is_watched_in_shear(docked):
     assert watched.warnings.codes == ["drain-blocked"] * docked
 
 
+def test_the_suction_of_an_unloaded_clay_is_no_blocked_drain():
+    watched = Watched(docked=True)
+    for number in range(20):
+        watched.read(speed=-0.2, displacement=-0.1 * number, pore_pressure=300.0 - 5 * number)
+    assert not watched.warnings
+
+
 def frozen_at(name, readings, noisy=False, alive=True, loading="", changes=(), **given):
     """The reading at which a sensor that has been still for ten is called frozen."""
     watched = Watched(*changes, **given)
