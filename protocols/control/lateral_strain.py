@@ -12,7 +12,6 @@ from protocols.state.saving import saved_as
 Feedback = Literal["auto", "radial", "volume"]
 
 _DOUBT_PER_NOISE = 1.2
-_REAL_DRIFT = 3.0  # standard deviations of one reading; two readings seldom differ by more
 _OFFSET_SMOOTHINGS = 6.0  # the volume is tied to the belt over this many times the smoothing
 _SCATTER_MEMORY = 120.0  # s
 _SEATED = 0.4  # of the loading, by when the ends have mostly bedded in
@@ -72,18 +71,6 @@ def lateral_reading(context: StageContext, feedback: Feedback) -> float:
     """The lateral strain at the present reading, from the gauge that leads."""
     now = context.now
     return float(now.radial_strain) if uses_belt(context, feedback) else by_volume(now)
-
-
-def readings_for_zero(noise: float, drift: float, rest: int, most: int) -> int:
-    """Over how many readings to take the zero, after a drift of `drift` in a rest of `rest`.
-
-    A clay is still recovering from docking, and a long mean would lag behind it. The error is
-    least at the cube root of twice the squared ratio of noise to slope.
-    """
-    slope = (abs(drift) - _REAL_DRIFT * noise) / rest
-    if not slope > 0:
-        return most
-    return min(max(round((2 * (noise / slope) ** 2) ** (1 / 3)), 1), most)
 
 
 @saved_as(

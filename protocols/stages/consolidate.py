@@ -54,6 +54,8 @@ _PERCENT_AN_HOUR = 100 * 3600  # in a ratio each second
     "offset",
     "patience",
     "follower",
+    "at_rest",
+    "flow",
 )
 @dataclasses.dataclass
 class Drain(Step):
@@ -74,6 +76,8 @@ class Drain(Step):
     offset: float = 0.0  # what was left of it, if it stopped falling
     patience: Patience = field(default_factory=Patience)
     follower: RamFollower | None = None
+    at_rest: bool = False  # it began at about its stress, so that it has nothing to drain
+    flow: float = 0.0  # mm³ out of it, from one block of the trend to the next
 
     def settings(self, context: StageContext) -> dict[str, Amount]:
         return {"min_time": Amount(self.min_time, "s")}
@@ -91,8 +95,12 @@ class Drain(Step):
             self.volumes.append(now.volume_change)
         self.elapsed += context.seconds
         self._say_if_waiting(context)
+        before = self.trend.means
         if not self.trend.add(context.seconds, now.excess_pore_pressure, now.volume_change):
             return False
+        flow = self.trend.means[1] - before[1]
+        swaying = self.at_rest and flow * self.flow < 0  # with the regulators
+        self.flow = flow
         excess = abs(self.trend.means[0])
         if self.lowest is None or self.lowest - excess > max(_FALL, _FALL_SHARE * excess):
             self.lowest = excess
@@ -101,7 +109,7 @@ class Drain(Step):
         dissipated = excess <= max(self.excess_left, _NO_EXCESS + wander)
         # A transducer's offset never dissipates, so a small excess that has stopped falling passes.
         is_offset = self._stalled and excess <= MOST_ZERO_DIFFERENCE
-        steady = min(self.trend.changes[1], self._recent_flow()) <= self.volume_left
+        steady = swaying or min(self.trend.changes[1], self._recent_flow()) <= self.volume_left
         has_ended = (dissipated or is_offset) and steady and caught_up
         self.done = bool(has_ended and self.elapsed >= self.min_time)
         if self.done and is_offset:
@@ -214,6 +222,7 @@ class Consolidate(_Consolidation):
         yield Settle(self.settle_time)
         command.drain_open = True
         drain = self._drain(context, increment)
+        drain.at_rest = abs(increment) < _LEAST_TIMED
         drain.follower = RamFollower() if context.docked else None
         yield drain
         yield self._ended(drain)
@@ -222,7 +231,7 @@ class Consolidate(_Consolidation):
             yield Zero("release")
             context.docked = False
         yield from zero_pore_pressure(context, drain.offset, drain.trend.block)
-        if dry or abs(increment) < _LEAST_TIMED or not drain.times:
+        if dry or drain.at_rest or not drain.times:
             return None
         context.t100 = root_time_t100(drain.times, drain.volumes)
         return {"t50": T50_PER_T100 * context.t100, "t100": context.t100}

@@ -37,10 +37,12 @@ _BULGE = 4e-4  # radial strain at which a specimen that is too soft to be felt i
 _BULGE_READINGS = 8  # over which the radial gauge is smoothed
 _FIRST_TOUCH = 0.1  # of the force or the bulge
 _MOST_TOE = 3  # times the readings from half of the force to all of it, that a rise takes in all
+_TOE_MARGIN = 2  # times the readings of a rise, that are not counted as free running
 _SAME_PLACE = 0.05  # mm
 _SLOW_RISE = 0.08  # mm from the first touch to the whole force
 _MOST_APPROACHES = 12
 _SETTLING_READINGS = 20
+_LONG_RUN = 0.5  # mm of free running, in which a seal's friction wanders up and down
 
 
 @saved_as(
@@ -58,6 +60,7 @@ _SETTLING_READINGS = 20
     free_radial="_free_radial",
     readings="_readings",
     reached="_reached",
+    ran="_ran",
 )
 @dataclasses.dataclass
 class _Approach(Step):
@@ -76,14 +79,21 @@ class _Approach(Step):
     _free_radial: float = 0.0
     _readings: int = 0
     _reached: bool = False  # at the last reading
+    _ran: int = 0  # readings in all
 
     @property
     def touched_ago(self) -> int:
         """Bounded by the later part of the rise, in case friction has crept up on the way."""
         return min(self._felt, _MOST_TOE * self._past_half + 1)
 
+    @property
+    def free_readings(self) -> int:
+        """How many were taken well before the first touch."""
+        return self._ran - _TOE_MARGIN * self.touched_ago
+
     def tick(self, context: StageContext) -> bool:
         now = context.now
+        self._ran += 1
         if context.load_in_doubt:
             return False  # it may be a stiff specimen
         share = max(self._load_share(context), self._bulge_share(context))
@@ -103,6 +113,9 @@ class _Approach(Step):
             )
         context.command.frame_speed = self.speed
         return False
+
+    def resumed(self) -> None:
+        self._ran = 0  # earlier readings may no longer be at hand
 
     def _load_share(self, context: StageContext) -> float:
         """Smoothed only as far as the load cell's noise needs, since a stiff specimen is quick."""
@@ -168,12 +181,15 @@ class Dock(Stage):
         yield Travel(-_STRIDE, speed)
         met_at = math.nan
         rise_took = 0.0  # mm
+        zeroed_over = 0.0  # mm, if that was a long run
         for approaches in itertools.count(1):
             retreat = yield from _retreat_until_free(speed, least)
-            yield Zero("free_retreat", retreat.readings)
+            if not zeroed_over:
+                yield Zero("free_retreat", retreat.readings)
             yield Travel(_STRIDE / 2, speed)
             yield (free := Travel(_STRIDE, speed))
-            yield Zero("load_zero", free.readings)
+            if not zeroed_over:
+                yield Zero("load_zero", free.readings)
             friction = max(free.load - retreat.load, 0.0) / 2
             context.learnt.ram_friction_n = friction
             noise = NOISE_WIDTHS * context.learnt.noise("load")
@@ -194,6 +210,11 @@ class Dock(Stage):
                     code=MessageCode.DOCKING_UNSURE,
                 )
                 break
+            run = approach.free_readings * speed * context.rig.period
+            if run > max(zeroed_over, _LONG_RUN):
+                zeroed_over = run
+                ago = _TOE_MARGIN * approach.touched_ago
+                yield Zero("load_zero", approach.free_readings, ago=ago)
             met_at = context.now.displacement
             rise_took = met_at - approach.touched_at
             yield Travel(-(rise_took + _STRIDE), speed)

@@ -1,6 +1,8 @@
 """Loading, unloading and reloading at zero lateral strain."""
 
 import dataclasses
+import math
+import statistics
 from collections.abc import Generator
 from dataclasses import field
 from typing import Annotated
@@ -16,7 +18,6 @@ from protocols.control.lateral_strain import (
     Feedback,
     LateralStrain,
     lateral_reading,
-    readings_for_zero,
     strain_noise,
     uses_belt,
 )
@@ -35,16 +36,47 @@ from protocols.forecast import Forecast, NeedsFixedCapError, ProtocolError
 from protocols.stages.consolidate import STEADY_VOLUME, Drain
 from protocols.stages.pore_zero import zero_pore_pressure
 from protocols.state.saving import saved_as
-from protocols.steps import Pause, Trend
+from protocols.steps import Trend
 
 _REST_READINGS = 100
-_ZERO_READINGS = 60  # the last of them at most, whose mean is the zero of strain
+_ZERO_READINGS = 60  # the last of them, whose mean is the zero of strain
+_LATEST_READINGS = 12  # of those, which show where the specimen is now
+_LONGEST_REST = 600  # readings
 _TOO_TIGHT = 0.6  # of the tolerance that a rig can be relied on for
 _LEAST_K0 = 0.35  # a script is refused only for what no soil could do
 _MOST_K0 = 0.75
 _BEDDING = 0.1  # mm, as an example
 _EXCESS_LEFT = 0.005  # of the axial stress, when a hold may end
 _HOLD_BLOCK = 60.0  # s, over which a hold's pore pressure and volume are averaged
+
+
+@saved_as("rest", "feedback", "readings", "strains", "is_calm")
+@dataclasses.dataclass
+class _Rest(Step):
+    """Wait until the mean lateral strain of the last readings is also the present one.
+
+    A soft clay is still recovering from docking, and sways with the regulators.
+    """
+
+    CAN_BE_CUT_SHORT = True
+
+    feedback: Feedback
+    readings: int = 0
+    strains: list[float] = field(default_factory=list)
+    is_calm: bool = False
+
+    def tick(self, context: StageContext) -> bool:
+        self.readings += 1
+        self.strains = [*self.strains, lateral_reading(context, self.feedback)][-_ZERO_READINGS:]
+        if self.readings < _REST_READINGS:
+            return False
+        lag = statistics.fmean(self.strains[-_LATEST_READINGS:]) - statistics.fmean(self.strains)
+        error = strain_noise(context, self.feedback) / math.sqrt(_LATEST_READINGS)
+        self.is_calm = not abs(lag) > error
+        return self.is_calm or self.readings >= _LONGEST_REST
+
+    def progress(self, context: StageContext) -> float:
+        return min(self.readings / _REST_READINGS, 1.0)
 
 
 @saved_as("drain-at-k0", "hold")
@@ -125,13 +157,9 @@ class K0(Stage):
         command = context.command
         command.drain_open = True
         if context.loading not in K0_KINDS:
-            before = lateral_reading(context, self.feedback)
-            yield Pause(_REST_READINGS * context.rig.period)
-            drift = lateral_reading(context, self.feedback) - before
-            noise = strain_noise(context, self.feedback)
-            readings = readings_for_zero(noise, drift, _REST_READINGS, _ZERO_READINGS)
+            yield (rest := _Rest(self.feedback))
             yield StageStarted(name, kind=name)
-            yield Zero("strain_zero", readings)
+            yield Zero("strain_zero", _ZERO_READINGS if rest.is_calm else _LATEST_READINGS)
             context.k0_tolerance = None
         context.loading = name
         if context.k0_tolerance is None:

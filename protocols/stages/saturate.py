@@ -1,6 +1,7 @@
 """Saturation by back pressure, with a B-check at each level."""
 
 import dataclasses
+import math
 from collections.abc import Generator
 from typing import Annotated
 
@@ -32,6 +33,8 @@ _ROUGHLY_STEADY = 1.5  # kPa, for a check on the way up, which decides nothing
 _SHORT_WATCH = 200.0  # s, before a steady excess is taken for an offset, if it is within
 _AS_AT_FIRST = 1.5  # kPa of what it was before saturation; and otherwise
 _LONG_WATCH = 1800.0  # s
+_NOISE_WIDTHS = 2.0  # more, since that was one reading, and
+_GAINS_APART = 0.003  # of the back pressure, by which two sound transducers' gains may differ
 _SLOW_CLAY = 6 * 3600.0  # s, after which the operator is told what is being waited for
 _BLOCK_SHARE = 0.3  # of the time so far, since a clay's slow approach shows only over long
 _STILL_FALLING = 0.03  # of the excess, from one mean to the next
@@ -63,7 +66,9 @@ class _Equalise(Step):
         wander = sum(regulator.wander_kpa for regulator in context.learnt.regulators.values())
         steady = _DRIFT + _WANDER_LEFT * wander + _STILL_FALLING * abs(excess)
         # An offset was there from the start. What has come since may be a slow clay's own.
-        least = _SHORT_WATCH if abs(excess - self.first_excess) < _AS_AT_FIRST else _LONG_WATCH
+        noise = math.hypot(*map(context.learnt.noise, ("pore_pressure", "back_pressure")))
+        same = _AS_AT_FIRST + _NOISE_WIDTHS * noise + _GAINS_APART * context.command.back_pressure
+        least = _SHORT_WATCH if abs(excess - self.first_excess) < same else _LONG_WATCH
         if self.trend.changes[0] < steady and self.elapsed >= least:
             self.offset = excess
             return True

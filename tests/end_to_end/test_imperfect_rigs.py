@@ -1,6 +1,7 @@
 """Imperfect rigs, judged on the true state. `python -m benchmarks.rigs` runs hundreds."""
 
 import dataclasses
+import itertools
 import math
 import textwrap
 from pathlib import Path
@@ -58,6 +59,34 @@ def test_peak_q_is_not_made_by_noise():
     peak = found.truth["q_kpa"][shear].max()
     assert np.nanmax(found.record.corrected["q"][shear]) > peak + 1.2
     assert found.results["failure"]["q_kpa"] == pytest.approx(peak, abs=0.6)
+
+
+def test_peak_q_is_not_made_by_friction_that_wanders():
+    def leave_a_gap(engine, commands, simulated):
+        simulated.laboratory.machine.platen = -4.0
+
+    body = 'yield p.Dock()\nyield p.Shear("3 %/min", drained=False, until="15 %")'
+    found = run(body, "soft-clay", rig_with(ram_friction="8 N"), seed=0, watcher=leave_a_gap)
+    shear = found.rows("shear")
+    true = found.truth["q_kpa"][shear]
+    read = found.record.corrected["q"][shear]
+    assert np.nanmax(read) > true.max() + 2.5
+    assert np.nanmean(read - true) == pytest.approx(0, abs=0.7)
+    assert found.results["failure"]["q_kpa"] == pytest.approx(true.max(), abs=1.0)
+
+
+def test_a_spike_among_the_first_readings_is_not_taken_for_the_free_ram():
+    def spike(engine, commands, simulated):
+        read = engine.hardware.read
+        count = itertools.count()
+
+        def spoilt(period):
+            raw = read(period)
+            return raw | {"load": raw["load"] - 0.06 * (next(count) == 1)}
+
+        engine.hardware.read = spoilt
+
+    assert not codes(run('yield p.Wait("5 s")', "toyoura-dense", "sim-board", watcher=spike))
 
 
 def test_peak_q_is_not_made_by_a_missing_belt_reading_after_cavitation():
@@ -222,3 +251,9 @@ def test_k0_takes_its_zero_where_a_creeping_clay_is():
     rows = found.rows("k0")[:100]
     true = found.truth["radial_strain"][rows]
     assert abs(np.mean(found.record.corrected["radial_strain"][rows] - (true - true[0]))) < 6e-6
+
+
+def test_a_supply_that_cycles_does_not_delay_a_specimen_with_nothing_to_drain():
+    rig = rig_with(compressor_ripple="1 kPa", regulator_hysteresis="4 kPa")
+    found = run('yield p.Consolidate("10 kPa")', "toyoura-loose", rig, seed=2, within=600)
+    assert found.record.complete

@@ -18,6 +18,7 @@ from daq_app.analysis.single.failure import (
     first_reaching,
     noise_makes_the_peak,
 )
+from daq_app.analysis.single.friction import peak_beneath_friction
 from daq_app.analysis.single.shear import ShearFigures, mean_rate, shear_figures
 from daq_app.analysis.single.specimen import Consolidated, consolidated_at
 from daq_app.analysis.single.uncertainty import Estimator, Interval
@@ -116,13 +117,16 @@ class StageAnalyser:
             drained=curves.drained,
             preconsolidation=self._preconsolidation,
         )
-        smoothed = stage.criterion in ("peak-q-15", BY_HAND)
+        reach = curves.reach if stage.criterion in ("peak-q-15", BY_HAND) else 0
+        # An imported log keeps its largest reading, which its laboratory will have reported.
+        own_peak = choice == "peak-q" and record.outcome != "imported"
         if isinstance(choice, Position):
             index = self._picked(choice, curves.rows)
-        elif choice == "peak-q" and record.outcome != "imported" and noise_makes_the_peak(curves):
-            # An imported log keeps its largest reading, which its laboratory will have reported.
+        elif own_peak and (level := peak_beneath_friction(record, curves)):
+            index, reach = level
+        elif own_peak and noise_makes_the_peak(curves):
             index = int(np.argmax(curves.smooth_q))
-            smoothed = True
+            reach = curves.reach
         else:
             index = failure_index(curves, choice)
         stage.curves = curves
@@ -134,7 +138,7 @@ class StageAnalyser:
             curves,
             index,
             stage.criterion,
-            reach=curves.reach if smoothed else 0,
+            reach=reach,
             time=record.time,
             consolidation_stress=math.nan
             if state.consolidation == "none"
