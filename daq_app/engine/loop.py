@@ -9,8 +9,9 @@ from typing import Literal
 import numpy as np
 
 from calibration.reduction import Reading
-from daq_app.engine.actuation import BACK, CELL, CONTROLLERS, Actuation
+from daq_app.engine.actuation import Actuation
 from daq_app.engine.holds import Hold, Holds
+from daq_app.engine.left_alone import LeftAlone
 from daq_app.engine.logbook import Logbook
 from daq_app.engine.observer import Observer
 from daq_app.engine.recovery import PressureRecovery
@@ -23,7 +24,6 @@ from daq_app.hardware.manual_io import SHUT_THE_DRAIN, STOP_THE_FRAME, ManualIO
 from daq_app.hardware.rig_io import Hardware, SetPoints
 from daq_app.hardware.sample import Sample
 from daq_app.record.recorder import Recorder
-from daq_app.safety.after_test import PRESSURE_OFF
 from daq_app.safety.codes import Alarm, Notice
 from daq_app.safety.supervisor import Supervisor
 from daq_app.settings.plan import Plan
@@ -101,7 +101,7 @@ class Engine:
         self._read_at = clock.now()
         self._decided_at: float | None = None  # None after a pause, which no stage counts
         command = sequencer.run.command
-        self._left_alone = set(sequencer.run.left_alone)  # as at the last decision
+        self._left_alone = LeftAlone(sequencer.run)
         self.start_from(command, SetPoints(drain_open=None if command.drain_open else False))
 
     @property
@@ -117,7 +117,7 @@ class Engine:
         """If these are not the pressures that the stage wants, ramp there before it goes on."""
         context = self.sequencer.run
         rig = self.plan.rig
-        self.sent = self._without_left_alone(sent)
+        self.sent = self._left_alone.removed_from(sent)
         self._actuation = Actuation(rig, self.period, context.learnt, pressures, sent)
         self._supervisor = Supervisor(
             rig, self.plan.setup, context, self._sensing.conditioner, self._warn
@@ -233,8 +233,9 @@ class Engine:
 
     def _decide(self, reading: Reading, sample: Sample) -> tuple[SetPoints | None, State | None]:
         """The next set-points, or None to stand still; and a checkpoint if a step has finished."""
-        if self._left_alone:
-            self._find_left_alone(sample)
+        left_alone = self._left_alone
+        if left_alone.names:
+            left_alone.take_as_found(sample, self._actuation, paused=self._decided_at is None)
         seconds = self.period if self._decided_at is None else sample.time - self._decided_at
         self._decided_at = sample.time
         sequencer = self.sequencer
@@ -257,7 +258,7 @@ class Engine:
                 self.end("finished", "The test has finished. The pressures are being held.")
             command = context.command
             opening = command.drain_open and not self.sent.drain_open
-            if opening and "drain_open" not in self._left_alone:
+            if opening and "drain_open" not in left_alone.names:
                 may_open = self._actuation.may_open_drain(command, sample, seconds)
                 command = replace(command, drain_open=may_open)
             if request := self.hands.requests(command):
@@ -265,7 +266,7 @@ class Engine:
                 self.holds.add(Hold("prompt", request, Notice.JOB_BY_HAND))
             if not (self.holds.shown or self.outcome):
                 points = self._actuation.set_points(
-                    command, sample, seconds, docked=context.docked, left_alone=self._left_alone
+                    command, sample, seconds, docked=context.docked, left_alone=left_alone.names
                 )
                 return points, checkpoint
         except AlarmError as alarm:
@@ -279,24 +280,6 @@ class Engine:
         except _EndedMeanwhileError:
             pass
         return None, checkpoint
-
-    def _find_left_alone(self, sample: Sample) -> None:
-        """Take the pressures that nothing is sent for as they are: after a pause, or to be set."""
-        context = self.sequencer.run
-        if self._decided_at is None or context.left_alone != self._left_alone:
-            for role in self._left_alone & CONTROLLERS.keys() & sample.signals.keys():
-                kpa = sample.signals[role]
-                kpa = round(kpa, 1) if kpa > PRESSURE_OFF else 0.0
-                setattr(context.command, role, kpa)
-                self._actuation.found_at(role, kpa)
-        self._left_alone = set(context.left_alone)
-
-    def _without_left_alone(self, points: SetPoints) -> SetPoints:
-        return points._replace(
-            cell=None if CELL in self._left_alone else points.cell,
-            back=None if BACK in self._left_alone else points.back,
-            drain_open=None if "drain_open" in self._left_alone else points.drain_open,
-        )
 
     def _ramp_back(
         self,
@@ -347,8 +330,8 @@ class Engine:
         elif self.book.real_time and not self._detour:
             sent = (points.cell or 0.0, points.back or 0.0)
             self.book.keep_place(self.sequencer.state, (*self._actuation.targets.values(), *sent))
-        if self._left_alone:
-            points = self._without_left_alone(points)
+        if self._left_alone.names:
+            points = self._left_alone.removed_from(points)
         sending = points
         if self._recovery.active:
             sending = self._recovery.limited(points, seconds)
@@ -382,7 +365,9 @@ class Engine:
     def _raise(self, alarm: AlarmError) -> None:
         """Hold for an alarm, and let go of any trim that its pressure's loop has wound up."""
         if not self._recovery.active:
-            self.sent = self._without_left_alone(self._actuation.let_go(alarm.subject, self.sent))
+            self.sent = self._left_alone.removed_from(
+                self._actuation.let_go(alarm.subject, self.sent)
+            )
         if alarm.code == Alarm.FRAME_RUNAWAY:
             self.stopping.ran_away()
         self.hold(Hold("alarm", str(alarm), alarm.code, alarm.subject), isolate=alarm.isolate)
@@ -390,10 +375,8 @@ class Engine:
     def hold(self, hold: Hold, *, isolate: bool = False) -> None:
         """Stop the frame and keep the pressures. With `isolate`, shut the drain too."""
         self._pause()
-        if isolate and "drain_open" in self._left_alone:
-            self._left_alone.remove("drain_open")
-            self.sequencer.run.left_alone.discard("drain_open")
-            self.sequencer.run.command.drain_open = False
+        if isolate:
+            self._left_alone.shut_drain()
         jobs = []
         if self.hands.frame_to_stop():
             jobs.append(STOP_THE_FRAME)
