@@ -49,6 +49,7 @@ def main(arguments: list[str]) -> int:
         sys.exit("Triax needs Python 3.11 or later. Install it from python.org.")
     if arguments[:1] == ["test"]:
         install("[dev]")
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # the tests start Triax many times
         return subprocess.call(
             [PYTHON, "-m", "pytest", "-n3", "--dist=worksteal", *arguments[1:]], cwd=ROOT
         )
