@@ -52,16 +52,18 @@ class RoleReader:
 
     def __init__(self, instrumentation: Instrumentation) -> None:
         curves = instrumentation.sensors
-        self._single: list[tuple[str, str, Curve]] = []
+        self._straight: list[tuple[str, str, float, float, float]] = []
         self._averaged: list[tuple[str, dict[str, Curve]]] = []
         for role, names in instrumentation.sensors_by_role().items():
-            if len(names) == 1:
-                self._single.append((role, names[0], curves[names[0]]))
+            x0, y0, slope, straight = curves[names[0]].first_line
+            if len(names) == 1 and straight:
+                self._straight.append((role, names[0], x0, y0, slope))
             else:
                 self._averaged.append((role, {name: curves[name] for name in names}))
 
     def __call__(self, raw: Mapping[str, Value]) -> dict[str, Value]:
-        values = {role: curve(raw[name]) for role, name, curve in self._single}
+        # The usual case is written out, since it runs twice for every sensor at every reading.
+        values = {role: y0 + (raw[n] - x0) * slope for role, n, x0, y0, slope in self._straight}
         for role, curves in self._averaged:
             values[role] = sum(curve(raw[name]) for name, curve in curves.items()) / len(curves)
         return values

@@ -150,14 +150,15 @@ class Conditioner:
             track.signal = signal
             track.step = step
             if step:
+                size = abs(step)
                 track.surprise += share * (surprise - track.surprise)
-                if surprise >= abs(step):
+                if surprise >= size:
                     track.wavers = _KEPT * track.wavers + 1
                     track.turns = _KEPT * track.turns + (step * before < 0)
                 if track.same or track.longest_rest or track.jump:
                     self._woke(track, share)
-                if abs(step) < track.resolution:
-                    track.resolution = abs(step)
+                if size < track.resolution:
+                    track.resolution = size
             else:
                 track.same += 1
                 if track.same >= STILL_AFTER:

@@ -38,13 +38,14 @@ class Curve:
             raise ValueError("two points have the same first value; remove one")
 
     @cached_property
-    def _start(self) -> tuple[float, float, float, bool]:
+    def first_line(self) -> tuple[float, float, float, bool]:
+        """The first point's x and y, the slope from there, and whether that is all of it."""
         xs = self.x
         ys = self.y
         return xs[0], ys[0], (ys[1] - ys[0]) / (xs[1] - xs[0]), len(xs) == 2
 
     def __call__(self, x: Value) -> Value:
-        x0, y0, first, straight = self._start
+        x0, y0, first, straight = self.first_line
         if straight:
             return y0 + (x - x0) * first
         xs = self.x
@@ -55,7 +56,7 @@ class Curve:
 
     def slope_and_zero(self) -> tuple[float, float]:
         """Of a straight one. The zero is the x that gives no y."""
-        x0, y0, slope, _ = self._start
+        x0, y0, slope, _ = self.first_line
         return slope, x0 - y0 / slope if slope else 0.0
 
     def inverse(self) -> "Curve":

@@ -1,6 +1,7 @@
 """Tells a frozen sensor from a quiet one, by its own noise and by what is driving it."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ _FLICKERING_FOR = 45  # the same, for noise of 0.6 counts
 _UNEVEN = (1.4, 3.2)
 _ZIGZAGS = 6.0  # that show a sensor to be noisy, within
 _ZIGZAG_MEMORY = 100  # readings at rest
+_ZIGZAGS_KEPT = 1 - 1 / _ZIGZAG_MEMORY
 _LOAD_ZIGZAGS = 3.0  # are enough for a load cell, which does not stick and which guards the rig
 _PULSE_GAP = 10  # readings; a frame that rests for fewer is being pulsed
 _SLOWED_BY = 20.0  # a signal that levels out rests longer and longer, but not by this at once
@@ -38,6 +40,14 @@ _TURNED = 0.03  # mm each way, in which a seal's friction turns round
 _DEAD_FOR = 30  # readings with the frame moving
 
 
+@dataclass(slots=True)
+class _Zigzags:
+    """How many a sensor has lately made, and its last step."""
+
+    count: float = 0.0
+    step: float = 0.0
+
+
 class FrozenSensorDetector:
     """Finds a sensor that was noisy and is now still, or is still while it is being driven."""
 
@@ -46,8 +56,7 @@ class FrozenSensorDetector:
         self._at_rest_for = _PULSE_GAP  # readings
         self._driven_at: dict[str, float] = {}
         self._overdue: dict[str, int] = {}  # readings since each should have answered
-        self._steps: dict[str, float] = {}  # each sensor's last
-        self._zigzags: dict[str, float] = {}
+        self._zigzags: defaultdict[str, _Zigzags] = defaultdict(_Zigzags)
 
     def learn(self, tracks: Iterable[SensorTrack], moving: bool) -> None:
         """Note which sensors zigzag over three counts or more by themselves."""
@@ -55,16 +64,16 @@ class FrozenSensorDetector:
         if self._at_rest_for < _PULSE_GAP:
             return  # a ram that sticks and slips shakes even a quiet load cell
         for track in tracks:
-            name = track.name
             if track.same > STILL_AFTER:
                 continue  # it may have frozen
+            seen = self._zigzags[track.name]
             step = 0.0 if track.same else track.step
-            before = self._steps.get(name, 0.0)
-            self._steps[name] = step
-            turned = step * before < 0 and (
-                _UNEVEN[0] < max(-step / before, -before / step) < _UNEVEN[1]
-            )
-            self._zigzags[name] = self._zigzags.get(name, 0.0) * (1 - 1 / _ZIGZAG_MEMORY) + turned
+            before = seen.step
+            seen.step = step
+            seen.count *= _ZIGZAGS_KEPT
+            if step * before < 0:
+                ratio = -step / before
+                seen.count += _UNEVEN[0] < (ratio if ratio > 1 else 1 / ratio) < _UNEVEN[1]
 
     def has_frozen(
         self, track: SensorTrack, driven: float, drive_needed: float, lag: float = 0.0
@@ -78,7 +87,7 @@ class FrozenSensorDetector:
         if track.same == _NOISY_FOR and track.is_noisy:
             return True
         enough = _LOAD_ZIGZAGS if track.name in self._load_cells else _ZIGZAGS
-        flickered = self._zigzags.get(track.name, 0.0) > enough
+        flickered = self._zigzags[track.name].count > enough
         if track.same == _FLICKERING_FOR and flickered and track.wavers_widely:
             return True
         since = abs(driven - self._driven_at.get(track.name, driven))
