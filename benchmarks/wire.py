@@ -24,6 +24,8 @@ from daq_app.settings.rig.loading import BUILT_IN
 
 SPECIMEN = "toyoura-dense"
 _INTO_THE_STAGE = {"shear": 5.0, "k0": 20.0, "unload": 0.3}  # s
+_LONG_STAGES = ("saturate", "dock")
+_SELDOM = 0.2  # s between questions while no kill is near, since each costs both processes
 
 
 @contextmanager
@@ -98,16 +100,18 @@ def platen_moves(folder):
     return platen(folder) != before
 
 
-def over_the_wire(folder, rig, kind, *, killing):
+def over_the_wire(folder, rig, kind, *, killing, axial_stress="90kPa"):
     """The record, and the same test's results when it runs unbroken in memory."""
     path = folder / "t.h5"
     killed = []
-    settings = (f"kind={kind}", "tolerance=0.02%", "axial_stress=90kPa")
+    settings = (f"kind={kind}", "tolerance=0.02%", f"axial_stress={axial_stress}")
 
     def due(engine):
         status = ask(path)
         assert not status.get("hold"), status["message"]
         stage = status.get("stage") if killing else None
+        if not killing or (stage in killed and stage in _LONG_STAGES):
+            time.sleep(_SELDOM)
         late = stage and status["stage_time_s"] >= _INTO_THE_STAGE.get(stage, 0.5)
         if late and stage not in (*killed, "wait"):
             killed.append(stage)

@@ -22,13 +22,16 @@ STROKE = "import protocols as p\ndef stroke():\n    yield p.Stroke('-4 mm', '5 m
 
 
 @pytest.mark.real_time
-def test_cid_and_k0_on_each_reference_rig(tmp_path):
-    """Side by side, since each mostly waits. On the bench rig they are killed in every stage."""
-    cases = [(rig, kind) for rig in ("sim", "sim-board", "sim-modules") for kind in ("k0", "cid")]
+def test_a_whole_test_on_each_reference_rig(tmp_path):
+    """Side by side, since each mostly waits. On the bench rig they are killed in every stage.
+
+    `python -m benchmarks.wire` runs both kinds of test on all three rigs.
+    """
+    cases = [("sim", "k0"), ("sim", "cid"), ("sim-board", "k0"), ("sim-modules", "cid")]
 
     def run(case):
         (folder := tmp_path / "-".join(case)).mkdir()
-        return over_the_wire(folder, *case, killing=case[0] == "sim")
+        return over_the_wire(folder, *case, killing=case[0] == "sim", axial_stress="75kPa")
 
     with ThreadPoolExecutor(len(cases)) as pool:
         found = list(pool.map(run, cases))
