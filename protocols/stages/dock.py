@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Generator
+from dataclasses import field
 from typing import Annotated
 
 from pydantic.dataclasses import dataclass
@@ -34,7 +35,10 @@ from protocols.steps import Pause, Travel
 
 _STRIDE = 0.04  # mm: enough to turn seal friction round, and to feel even a soft specimen
 _BULGE = 4e-4  # radial strain at which a specimen that is too soft to be felt is seen
-_BULGE_READINGS = 8  # over which the radial gauge is smoothed
+_SMOOTHED_OVER = 8  # readings of the radial gauge, and of the pore pressure
+_PORE_RISE = 0.1  # of σ′r, at which a clay is felt by its pore pressure, but at least
+_LEAST_PORE_RISE = 1.0  # kPa, and
+_PORE_NOISE_WIDTHS = 3.0
 _FIRST_TOUCH = 0.1  # of the force or the bulge
 _MOST_TOE = 3  # times the readings from half of the force to all of it, that a rise takes in all
 _TOE_MARGIN = 2  # times the readings of a rise, that are not counted as free running
@@ -61,10 +65,12 @@ _LONG_RUN = 0.5  # mm of free running, in which a seal's friction wanders up and
     readings="_readings",
     reached="_reached",
     ran="_ran",
+    pore="_pore",
+    free_pore="_free_pore",
 )
 @dataclasses.dataclass
 class _Approach(Step):
-    """Advance until the load has risen by `force`, or the radial gauge shows a bulge."""
+    """Advance until the load has risen by `force`, or the specimen bulges or is squeezed."""
 
     free_load: float
     force: float
@@ -79,7 +85,9 @@ class _Approach(Step):
     _free_radial: float = 0.0
     _readings: int = 0
     _reached: bool = False  # at the last reading
-    _ran: int = 0  # readings in all
+    _ran: int = 0  # readings since it last paused
+    _pore: list[float] = field(default_factory=lambda: [0.0, 0.0])  # over the cell and the back
+    _free_pore: list[float] = field(default_factory=list)
 
     @property
     def touched_ago(self) -> int:
@@ -96,7 +104,10 @@ class _Approach(Step):
         self._ran += 1
         if context.load_in_doubt:
             return False  # it may be a stiff specimen
-        share = max(self._load_share(context), self._bulge_share(context))
+        self._readings += 1
+        share = max(
+            self._load_share(context), self._bulge_share(context), self._pore_share(context)
+        )
         self._felt = self._felt + 1 if share > _FIRST_TOUCH else 0
         self._past_half = self._past_half + (share > 0.5) if self._felt else 0
         confirming = self._reached
@@ -127,12 +138,25 @@ class _Approach(Step):
         strain = context.now.radial_strain
         if "sensors.radial" not in context.rig.parts or math.isnan(strain):
             return 0.0
-        self._readings += 1
-        self._radial += (strain - self._radial) / min(self._readings, _BULGE_READINGS)
-        if self._readings <= _BULGE_READINGS:
+        self._radial += (strain - self._radial) / min(self._readings, _SMOOTHED_OVER)
+        if self._readings <= _SMOOTHED_OVER:
             self._free_radial = self._radial
         noise = context.learnt.noise("radial") / context.rig.specimen.diameter
         return float((self._free_radial - self._radial) / max(_BULGE, NOISE_WIDTHS * noise))
+
+    def _pore_share(self, context: StageContext) -> float:
+        """A pore pressure that only follows a regulator does not rise above both of them."""
+        now = context.now
+        above = (now.pore_pressure - now.cell_pressure, now.excess_pore_pressure)
+        if math.isnan(sum(above)):
+            return 0.0
+        share = 1 / min(self._readings, _SMOOTHED_OVER)
+        self._pore = [old + share * (new - old) for old, new in zip(self._pore, above, strict=True)]
+        if self._readings <= _SMOOTHED_OVER or not self._free_pore:
+            self._free_pore = self._pore
+        rise = min(pore - free for pore, free in zip(self._pore, self._free_pore, strict=True))
+        noise = _PORE_NOISE_WIDTHS * context.learnt.noise("pore_pressure")
+        return float(rise / max(_PORE_RISE * now.sigma_r_eff, _LEAST_PORE_RISE, noise))
 
 
 @dataclass(frozen=True, config=CHECKED)

@@ -38,10 +38,12 @@ from protocols.stages.pore_zero import zero_pore_pressure
 from protocols.state.saving import saved_as
 from protocols.steps import Trend
 
-_REST_READINGS = 100
-_ZERO_READINGS = 60  # the last of them, whose mean is the zero of strain
+_ZERO_READINGS = 50  # the last of the rest, whose mean is the zero of strain
+_REST_READINGS = 2 * _ZERO_READINGS
 _LATEST_READINGS = 12  # of those, which show where the specimen is now
-_LONGEST_REST = 600  # readings
+_LONGEST_REST = 500  # readings
+_LOOK_EVERY = 25  # readings; at every one, noise would soon pass for calm
+_CALM = 1.5  # standard errors
 _TOO_TIGHT = 0.6  # of the tolerance that a rig can be relied on for
 _LEAST_K0 = 0.35  # a script is refused only for what no soil could do
 _MOST_K0 = 0.75
@@ -67,12 +69,15 @@ class _Rest(Step):
 
     def tick(self, context: StageContext) -> bool:
         self.readings += 1
-        self.strains = [*self.strains, lateral_reading(context, self.feedback)][-_ZERO_READINGS:]
-        if self.readings < _REST_READINGS:
+        self.strains = [*self.strains, lateral_reading(context, self.feedback)][-_REST_READINGS:]
+        if self.readings < _REST_READINGS or self.readings % _LOOK_EVERY:
             return False
-        lag = statistics.fmean(self.strains[-_LATEST_READINGS:]) - statistics.fmean(self.strains)
-        error = strain_noise(context, self.feedback) / math.sqrt(_LATEST_READINGS)
-        self.is_calm = not abs(lag) > error
+        zero = statistics.fmean(self.strains[-_ZERO_READINGS:])
+        drift = zero - statistics.fmean(self.strains[:_ZERO_READINGS])
+        lag = zero - statistics.fmean(self.strains[-_LATEST_READINGS:])
+        allowed = _CALM * strain_noise(context, self.feedback)
+        drifts = abs(drift) > allowed * math.sqrt(2 / _ZERO_READINGS)
+        self.is_calm = not (drifts or abs(lag) > allowed / math.sqrt(_LATEST_READINGS))
         return self.is_calm or self.readings >= _LONGEST_REST
 
     def progress(self, context: StageContext) -> float:
