@@ -25,6 +25,7 @@ _UNSEEN_SHARE = 0.5  # of what the gauge or the regulators may hide, that adds t
 _AIM = 0.33  # of what the tolerance has above the base, within which the loop keeps up its pace
 _LEAST_AIM = 8e-6
 _STOP_AT = 1.6  # times the aim; from there on the loop only corrects
+_STOP_AT_BULGE = 1.2  # the same for a bulge, which only the slower cell pressure can correct
 _BACK_OFF_AT = 1.0  # times the aim; short of that, a narrowed specimen is left to the frame
 _NOISE_LEFT = 0.25  # of the aim, in the smoothed strain
 _LEAST_SMOOTHING = 1.5  # s
@@ -195,7 +196,8 @@ class K0Loop(Step):
             error, min(fastest, steady / ratio) if ratio else fastest, cell_time, seconds
         )
         drainage = drainage_allowance(context, self.excess_share, self._excess)
-        pace = self._pace * drainage * clip(_STOP_AT - abs(error) / self.aim, 0.0, 1.0)
+        room = (_STOP_AT if error > 0 else _STOP_AT_BULGE) - abs(error) / self.aim
+        pace = self._pace * drainage * clip(room, 0.0, 1.0)
         strain_rate = clip(
             pace + error / (_BULGE * frame_time),
             0.0,

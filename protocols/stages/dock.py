@@ -12,6 +12,7 @@ from pydantic.dataclasses import dataclass
 from calibration.model import POSITIVE
 from calibration.units import Force, Length
 from protocols.codes import AlarmCode, MessageCode, PromptCode, StageKind
+from protocols.control.confinement import LOW_CONFINEMENT
 from protocols.control.ram_follower import (
     FRICTION_SHARE,
     NOISE_WIDTHS,
@@ -38,7 +39,9 @@ _BULGE = 4e-4  # radial strain at which a specimen that is too soft to be felt i
 _SMOOTHED_OVER = 8  # readings of the radial gauge, and of the pore pressure
 _PORE_RISE = 0.1  # of σ′r, at which a clay is felt by its pore pressure, but at least
 _LEAST_PORE_RISE = 1.0  # kPa, and
-_PORE_NOISE_WIDTHS = 3.0
+_PORE_NOISE_WIDTHS = 4.0
+_PORE_SWAY = 0.7  # of that rise, which noise and the regulators may make
+_GENTLER_BY = 3.0  # at a low confinement, since a pore transducer lags
 _FIRST_TOUCH = 0.1  # of the force or the bulge
 _MOST_TOE = 3  # times the readings from half of the force to all of it, that a rise takes in all
 _TOE_MARGIN = 2  # times the readings of a rise, that are not counted as free running
@@ -57,6 +60,7 @@ _LONG_RUN = 0.5  # mm of free running, in which a seal's friction wanders up and
     "reach",
     "give_up_at",
     "touched_at",
+    "squeezed",
     felt="_felt",
     past_half="_past_half",
     load="_load",
@@ -78,6 +82,7 @@ class _Approach(Step):
     reach: float
     give_up_at: float
     touched_at: float = 0.0  # the displacement at which the rise began
+    squeezed: bool = False  # the pore pressure has risen, as only a clay's does
     _felt: int = 0  # readings since the load was last about free
     _past_half: int = 0
     _load: float = 0.0  # above the free load, smoothed
@@ -105,9 +110,9 @@ class _Approach(Step):
         if context.load_in_doubt:
             return False  # it may be a stiff specimen
         self._readings += 1
-        share = max(
-            self._load_share(context), self._bulge_share(context), self._pore_share(context)
-        )
+        pore_share = self._pore_share(context)
+        share = max(self._load_share(context), self._bulge_share(context), pore_share)
+        self.squeezed = pore_share > 0
         self._felt = self._felt + 1 if share > _FIRST_TOUCH else 0
         self._past_half = self._past_half + (share > 0.5) if self._felt else 0
         confirming = self._reached
@@ -150,13 +155,15 @@ class _Approach(Step):
         above = (now.pore_pressure - now.cell_pressure, now.excess_pore_pressure)
         if math.isnan(sum(above)):
             return 0.0
-        share = 1 / min(self._readings, _SMOOTHED_OVER)
-        self._pore = [old + share * (new - old) for old, new in zip(self._pore, above, strict=True)]
+        count = min(self._readings, _SMOOTHED_OVER)
+        self._pore = [old + (new - old) / count for old, new in zip(self._pore, above, strict=True)]
         if self._readings <= _SMOOTHED_OVER or not self._free_pore:
             self._free_pore = self._pore
+        self._free_pore = list(map(min, self._free_pore, self._pore))
         rise = min(pore - free for pore, free in zip(self._pore, self._free_pore, strict=True))
         noise = _PORE_NOISE_WIDTHS * context.learnt.noise("pore_pressure")
-        return float(rise / max(_PORE_RISE * now.sigma_r_eff, _LEAST_PORE_RISE, noise))
+        share = rise / max(_PORE_RISE * now.sigma_r_eff, _LEAST_PORE_RISE, noise)
+        return float(share) if share > _PORE_SWAY else 0.0
 
 
 @dataclass(frozen=True, config=CHECKED)
@@ -205,6 +212,7 @@ class Dock(Stage):
         yield Travel(-_STRIDE, speed)
         met_at = math.nan
         rise_took = 0.0  # mm
+        found_by_pore = False
         zeroed_over = 0.0  # mm, if that was a long run
         for approaches in itertools.count(1):
             retreat = yield from _retreat_until_free(speed, least)
@@ -220,7 +228,10 @@ class Dock(Stage):
             # Friction rises slowly too, but not twice as far.
             share = FRICTION_SHARE * (2 if rise_took > _SLOW_RISE else 1)
             force = max(least, share * friction, noise)
-            yield (approach := _Approach(free.load, force, speed, self.reach, limit))
+            gently = found_by_pore and context.now.sigma_r_eff < LOW_CONFINEMENT
+            pace = speed / _GENTLER_BY if gently else speed
+            yield (approach := _Approach(free.load, force, pace, self.reach, limit))
+            found_by_pore = approach.squeezed
             limit = approach.give_up_at
             if context.rig.can_pull:
                 break  # a cap that takes hold would be pulled by backing off
@@ -234,7 +245,7 @@ class Dock(Stage):
                     code=MessageCode.DOCKING_UNSURE,
                 )
                 break
-            run = approach.free_readings * speed * context.rig.period
+            run = approach.free_readings * pace * context.rig.period
             if run > max(zeroed_over, _LONG_RUN):
                 zeroed_over = run
                 ago = _TOE_MARGIN * approach.touched_ago
