@@ -6,7 +6,13 @@ from dataclasses import dataclass, field
 from calibration.units import Amount
 from protocols.codes import AlarmCode, MessageCode
 from protocols.control.controllers import clip, drainage_allowance
-from protocols.control.lateral_strain import Feedback, LateralStrain, strain_doubt, strain_noise
+from protocols.control.lateral_strain import (
+    Feedback,
+    LateralStrain,
+    strain_doubt,
+    strain_noise,
+    uses_belt,
+)
 from protocols.core import AlarmError, StageContext, Step
 from protocols.forecast import ProtocolError
 from protocols.state.saving import saved_as
@@ -19,8 +25,10 @@ _DOUBT_WIDTHS = 2.0  # of what the gauge may hide, and
 _STRAIN_PER_KPA = 1e-4  # of the regulators' wander, as on a loose sand at low stress
 _TOLERANCE_STEP = 1e-5
 _WIDENED_BY = 1.5
-_PEAKS_OVER_SMOOTHED = 1.3  # the strain's peaks, over what smoothing and stiction leave of them
-_UNSEEN_SHARE = 0.5  # of what the gauge or the regulators may hide, that adds to those
+# These three were fitted to the true strain on simulated rigs of every grade.
+_PEAKS_OVER_SMOOTHED = 1.4  # the strain's peaks, over what smoothing and stiction leave of them
+_UNSEEN_SHARE = 0.8  # of a quiet belt's lost motion, that adds to those
+_ZERO_ERROR = 1e-5
 
 _AIM = 0.33  # of what the tolerance has above the base, within which the loop keeps up its pace
 _LEAST_AIM = 8e-6
@@ -73,8 +81,11 @@ def tightest_tolerance(context: StageContext, feedback: Feedback) -> float:
 
 def strain_bound(context: StageContext, lateral: LateralStrain) -> float:
     """The most that the true radial strain is likely to have been."""
-    unseen = max(strain_doubt(context, lateral.feedback), _wander_strain(context))
-    return _PEAKS_OVER_SMOOTHED * lateral.worst + _UNSEEN_SHARE * unseen
+    bound = _PEAKS_OVER_SMOOTHED * lateral.worst + _ZERO_ERROR
+    if context.learnt.is_noisy("radial") or not uses_belt(context, lateral.feedback):
+        return bound  # the noise that is left in the worst reading stands in for the rest
+    lost = context.learnt.lost_motion("radial") / context.rig.specimen.diameter
+    return bound + _UNSEEN_SHARE * lost
 
 
 def aim_for(tolerance: float) -> float:

@@ -257,3 +257,8 @@ def test_a_supply_that_cycles_does_not_delay_a_specimen_with_nothing_to_drain():
     rig = rig_with(compressor_ripple="1 kPa", regulator_hysteresis="4 kPa")
     found = run('yield p.Consolidate("10 kPa")', "toyoura-loose", rig, seed=2, within=600)
     assert found.record.complete
+
+
+def test_docking_against_a_rough_ram_leaves_a_clay_its_effective_stress():
+    found = run("yield p.Dock()", "stiff-clay", rig_with(ram_friction="16 N"), seed=4)
+    assert found.truth["sigma_r_eff_kpa"].min() > 8
