@@ -115,15 +115,14 @@ class FrameServo:
         return max(runs / _SLOWER_BY, math.sqrt(runs * stalls))
 
     def _account(self, seconds: float) -> None:
-        travel = self._speed * seconds
         self._running_for += seconds
         self._resting_for = 0.0
-        self._sent += travel
+        self._sent += self._speed * seconds
         self._fastest = max(self._fastest, self._speed)
-        if self._running_for > LONGEST_START:
-            self._sent_after_starting += travel
-            if not self._in_backlash:
-                self._unseen += self._way * travel
+        sure = self._speed * min(max(self._running_for - LONGEST_START, 0.0), seconds)
+        self._sent_after_starting += sure
+        if not self._in_backlash:
+            self._unseen += self._way * sure
 
     def _watch_rest(self, seconds: float) -> None:
         """Measure how far the reading sways with the frame at rest, as with mains hum."""
@@ -156,13 +155,20 @@ class FrameServo:
             if self._sent > visible * 0.8 and self._fastest > (learnt.stalls_at_mm_s or 0.0):
                 learnt.runs_at_mm_s = min(learnt.runs_at_mm_s or math.inf, self._fastest)
             self._look_afresh()
-        elif self._sent_after_starting > (_MOST_BACKLASH if self._in_backlash else 3 * visible):
+        elif self._seems_stalled(displacement, visible):
             if self._fastest < self._fastest_pulse:
                 learnt.stalls_at_mm_s = max(learnt.stalls_at_mm_s or 0.0, self._fastest)
                 if self._fastest >= (learnt.runs_at_mm_s or math.inf):
                     learnt.runs_at_mm_s = None
             self._turned_from_moving = False
             self._look_afresh()
+
+    def _seems_stalled(self, displacement: float, visible: float) -> bool:
+        """A noisy sensor is smoothed so much that a frame may be well ahead of its position."""
+        if self._way * (displacement - self._position) > visible:
+            return False
+        should_show = self._sent_after_starting - abs(self._unseen)
+        return should_show > (_MOST_BACKLASH if self._in_backlash else 3 * visible)
 
     def _look_afresh(self) -> None:
         self._anchor = self._position
