@@ -336,8 +336,10 @@ class Supervisor:
             return False
         signals = self._before
         excess = signals.get("pore_pressure", 0.0) - signals.get("back_pressure", math.nan)
+        # An external load cell always bears the uplift on the ram.
+        loaded = self._context.saturating or track.name in self._external
         strange = {
-            "load": self._context.docked or (self._context.saturating and not self.attended),
+            "load": self._context.docked or (loaded and not self.attended),
             "pore_pressure": abs(excess) > _ZEROS_APART,
             "volume": not self.attended,
             "cell_volume": not self.attended,

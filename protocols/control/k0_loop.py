@@ -64,7 +64,8 @@ _JUMP_THAT_MATTERS = 0.03  # of σ′a, and
 _LEAST_JUMP = 1.5  # kPa, which is more than noise
 _NO_FORCE = 2.0  # N
 _PROGRESS = 0.01  # of the way; the operator is told if this much takes very long, or
-_LEAST_PROGRESS = 2.0  # kPa, since noise alone lets a loop that is stuck creep on
+_LEAST_PROGRESS = 5.0  # kPa, since noise alone lets a loop that is stuck creep on, or
+_STRAIN_PROGRESS = 5e-4  # axial, since a soft clay goes far for very little stress
 
 
 def _wander_strain(context: StageContext) -> float:
@@ -164,7 +165,7 @@ class K0Loop(Step):
     _pressed: float = 0.0  # the recent change of σ′r, and
     _strained: float = 0.0  # of the axial strain, both in the direction of loading
     _lost_at: float = 0.0
-    _progress: float = 0.0  # when it last grew by half a step
+    _progress: float | None = None  # in those steps, when it last grew by half of one
     _half_took: float = 0.0  # s that this took
 
     def tick(self, context: StageContext) -> bool:
@@ -326,10 +327,11 @@ class K0Loop(Step):
         )
 
     def _watch_progress(self, context: StageContext, *, draining: bool) -> None:
-        progress = self.progress(context)
         least = _LEAST_PROGRESS / abs(self.axial_stress - self.first_stress)
+        progress = self.progress(context) / max(_PROGRESS, least)
+        progress += self.direction * float(context.now.axial_strain) / _STRAIN_PROGRESS
         # By halves, so that a stuck loop that just completes a step does not start a new wait.
-        if progress > self._progress + max(_PROGRESS, least) / 2:
+        if self._progress is None or progress > self._progress + 0.5:
             self._progress = progress
             self.patience.waited -= self._half_took
             self._half_took = self.patience.waited

@@ -44,6 +44,7 @@ _PORE_SWAY = 0.7  # of that rise, which noise and the regulators may make
 _GENTLER_BY = 3.0  # at a low confinement, since a pore transducer lags
 _FIRST_TOUCH = 0.1  # of the force or the bulge
 _MOST_TOE = 3  # times the readings from half of the force to all of it, that a rise takes in all
+_FALSE_LOAD = 2.0  # times the force; a load this far under the free one must not count in its zero
 _TOE_MARGIN = 2  # times the readings of a rise, that are not counted as free running
 _SAME_PLACE = 0.05  # mm
 _SLOW_RISE = 0.08  # mm from the first touch to the whole force
@@ -90,7 +91,7 @@ class _Approach(Step):
     _free_radial: float = 0.0
     _readings: int = 0
     _reached: bool = False  # at the last reading
-    _ran: int = 0  # readings since it last paused
+    _ran: int = 0  # sound readings in a row
     _pore: list[float] = field(default_factory=lambda: [0.0, 0.0])  # over the cell and the back
     _free_pore: list[float] = field(default_factory=list)
 
@@ -111,7 +112,10 @@ class _Approach(Step):
             return False  # it may be a stiff specimen
         self._readings += 1
         pore_share = self._pore_share(context)
-        share = max(self._load_share(context), self._bulge_share(context), pore_share)
+        load_share = self._load_share(context)
+        if load_share < -_FALSE_LOAD:
+            self._ran = 0
+        share = max(load_share, self._bulge_share(context), pore_share)
         self.squeezed = pore_share > 0
         self._felt = self._felt + 1 if share > _FIRST_TOUCH else 0
         self._past_half = self._past_half + (share > 0.5) if self._felt else 0

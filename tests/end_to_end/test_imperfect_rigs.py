@@ -262,3 +262,24 @@ def test_a_supply_that_cycles_does_not_delay_a_specimen_with_nothing_to_drain():
 def test_docking_against_a_rough_ram_leaves_a_clay_its_effective_stress():
     found = run("yield p.Dock()", "stiff-clay", rig_with(ram_friction="16 N"), seed=4)
     assert found.truth["sigma_r_eff_kpa"].min() > 8
+
+
+def test_false_readings_on_the_way_to_the_specimen_stay_out_of_the_loads_zero():
+    def spoil(engine, commands, simulated):
+        machine = simulated.laboratory.machine
+        machine.platen = -1.0
+        read = engine.hardware.read
+
+        def spoilt(period):
+            raw = read(period)
+            return raw | {"load": raw["load"] - 0.01 * (-0.6 < machine.platen < -0.3)}
+
+        engine.hardware.read = spoilt
+
+    found = run("yield p.Dock()", "toyoura-dense", "sim-board", watcher=spoil)
+    assert found.record.corrected["q"][-1] == pytest.approx(found.truth["q_kpa"][-1], abs=0.5)
+
+
+def test_a_clay_that_is_straining_is_not_said_to_keep_k0_waiting():
+    found = run('yield p.Dock()\nyield p.K0("14 kPa", "0.002 %/min")', "soft-clay", "sim-board")
+    assert found.ending.duration > 2400 and not codes(found)
