@@ -71,7 +71,8 @@ def find(name: str, built_in: Mapping[str, Path], what: str, suffix: str) -> Sou
             f"or the path of a {suffix} file."
         )
     source = Source(name, decode(read_bytes(path, LARGEST_FILE)))
-    return mended(source) if suffix == ".toml" and path.suffix.lower() != ".py" else source
+    ending = path.suffix.lower()
+    return mended(source) if ".toml" in (suffix, ending) and ending != ".py" else source
 
 
 def mended(source: Source) -> Source:

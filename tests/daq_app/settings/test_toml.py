@@ -37,3 +37,4 @@ def test_refusals(text, says):
 def test_text_that_was_copied_from_a_page(text):
     Path("rig.toml").write_text(text, "utf-8")
     assert parse(find("rig.toml", {}, "rig", ".toml")) == {"a": "1 mm"}
+    assert parse(find("rig.toml", {}, "protocol", ".py")) == {"a": "1 mm"}  # a list of stages
