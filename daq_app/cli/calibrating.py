@@ -18,6 +18,7 @@ from daq_app.cli.app import (
     print_warnings,
     say,
 )
+from daq_app.cli.rigs import warn_if_watched
 from daq_app.errors import InputError
 
 if TYPE_CHECKING:
@@ -82,6 +83,7 @@ def calibrate(
         keys = rig_itself.as_keys(found)
         why = "apparatus calibrated"
     elif zero and loaded and sensor:
+        warn_if_watched(loaded)
         with connected(loaded) as hardware:
             signal = sensors.take_signal(hardware, loaded, sensor).mean
         found = {"read_before": float(loaded.sensors[sensor].curve(signal))}
@@ -132,6 +134,7 @@ def _captured(rig: "Rig | None", role: str | None, points: "Points | None") -> "
     def tell(text: str, end: str = "\n") -> None:
         print(text, file=sys.stderr, end=end, flush=True)
 
+    warn_if_watched(rig)
     with connected(rig) as hardware:
         hardware.refuse_if_failed()
         tell(

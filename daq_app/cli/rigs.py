@@ -28,6 +28,7 @@ from daq_app.files import check_writable
 if TYPE_CHECKING:
     from daq_app.commissioning.connection_test import RigCheck
     from daq_app.commissioning.proof import ProofResult
+    from daq_app.settings.rig.loading import Rig
 
 _BEFORE_A_PROOF = """The proof moves the ram, presses on the dummy, and raises the pressures.
 Mount a dummy, never a real specimen. Fill and shut the cell, and leave the ram about 1 mm clear.
@@ -122,6 +123,7 @@ def check(
     found: dict[str, object] = {**({} if quiet and not as_json else _list_ports(as_json))}
     found["ok"] = True
     if loaded:
+        warn_if_watched(loaded)
         with trace.open("w") if trace else nullcontext() as file:
             checked = check_rig(loaded, file)
         found |= checked
@@ -148,6 +150,15 @@ def _list_ports(as_json: bool) -> dict[str, object]:
         print_table("Serial ports", rows or [["none"]])
         print_table("VISA resources", [[name] for name in resources or ["none"]])
     return {"ports": ports, "usb_addresses": usb, "visa_resources": resources}
+
+
+def warn_if_watched(rig: "Rig") -> None:
+    """Say that connecting to a rig is about to end the watch on its pressures, if it is."""
+    from daq_app.commissioning.rig_panel import ENDS_THE_WATCH
+    from daq_app.ipc.watches import is_watched
+
+    if not rig.file.simulation and is_watched(rig.addresses):
+        print(ENDS_THE_WATCH, file=sys.stderr)
 
 
 def _print_check(found: "RigCheck") -> None:

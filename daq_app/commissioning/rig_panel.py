@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, cast
 from daq_app.errors import InputError, TriaxError
 from daq_app.ipc.link import NotRunningError, ask, status_of
 from daq_app.ipc.registry import home
+from daq_app.ipc.watches import is_watched
 from daq_app.lifecycle.launch import Launch
 from daq_app.record.journal import journal_of
 from daq_app.record.locks import locked
@@ -20,6 +21,10 @@ from daq_app.settings.rig.loading import BUILT_IN, Rig, load_rig
 if TYPE_CHECKING:
     from daq_app.commissioning.proof import ProofResult
 
+ENDS_THE_WATCH = (
+    "This rig is under pressure. Reading its instruments ends Triax's watch for a leak or a burst, "
+    "until its panel is next opened or a test is started."
+)
 _SCRIPT = Path(__file__).with_name("panel_script.py")
 _MOST_ZERO_ERROR = 15.0  # kPa; a sound transducer drifts by less, and a full cell's head is less
 _RESULT_POLL_PERIOD = 0.1  # s
@@ -62,6 +67,27 @@ def open_panel(rig: Rig, readings: Mapping[str, str] | None = None) -> Path:
         arguments.append("--speed=1")
     Launch(arguments, record).wait()
     return record
+
+
+def is_under_watch(rig_name: str, addresses: list[str]) -> bool:
+    """Whether its panel, or the watch after a test, is guarding a pressure in a real rig."""
+    from daq_app.safety.after_test import PRESSURE_OFF
+
+    if not addresses:
+        return False
+    with suppress(NotRunningError):
+        cell = status_of(panel_record(rig_name))["reading"].get("cell_pressure")
+        return cell is not None and cell >= PRESSURE_OFF
+    return is_watched(addresses)
+
+
+def release_pressures(record: Path) -> None:
+    """Have a panel shut the drain, and ramp both pressures to zero."""
+    offered = status_of(record)["settings"]
+    ask(record, "change", ["drain_open", "shut"])  # or the specimen would swell
+    for name in ("back_pressure", "cell_pressure"):
+        if name in offered:
+            ask(record, "change", [name, "0 kPa"])
 
 
 def close_panel(rig_name: str) -> None:

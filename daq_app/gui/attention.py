@@ -10,12 +10,13 @@ from PySide6.QtWidgets import QApplication, QDialog, QMessageBox, QWidget
 
 from daq_app.analysis.presentation.quantities import System
 from daq_app.gui.background import in_background
-from daq_app.gui.model.running.notices import FoundTest, Notice, find_tests
+from daq_app.gui.model.running.notices import LEFT_UNDER_PRESSURE, FoundTest, Notice, find_tests
 from daq_app.gui.model.words.alarms import in_words
 from daq_app.gui.widgets.basic import button, label, row, say
 
 HOLD_KEY = "F9"
 _POLL_PERIOD = 1500  # ms; each asks every running engine
+_MOST_LINES = 3  # more would leave a small screen no room for the tabs
 _MAX_LINE_LENGTH = 300  # characters of one notice, so that several leave room for the tabs
 
 
@@ -28,20 +29,32 @@ class Call(NamedTuple):
 
 
 def banner_text(calls: Sequence[Call], system: System) -> str:
-    """Return a line for each call."""
-    lines = (f"{call.name}: {in_words(call.notice, system)}" for call in calls)
+    """Return a line for each call. Of many, all but the first few are only named."""
+    lines = [f"{call.name}: {in_words(call.notice, system)}" for call in calls]
+    if len(lines) > _MOST_LINES:
+        others = calls[_MOST_LINES - 1 :]
+        names = (call.name + " (ALARM)" * (call.notice.kind == "alarm") for call in others)
+        lines[_MOST_LINES - 1 :] = [f"And {len(others)} more: {', '.join(names)}"]
     return "\n".join(line[:_MAX_LINE_LENGTH] for line in lines)
 
 
 class NoticeBar(QWidget):
     """The notices of the tests that are not in front, alarms first. It cannot be dismissed."""
 
-    def __init__(self, go_to: Callable[[QWidget | Path], object]) -> None:
+    def __init__(
+        self, go_to: Callable[[QWidget | Path], object], release: Callable[[Path], object]
+    ) -> None:
         super().__init__()
         self._calls: list[Call] = []
         self.banner = label(wrap=True)
         show = button("Show", lambda: go_to(self._calls[0].place), tip="Go to the first of these")
-        self.setLayout(row(self.banner, show, grow=[self.banner], margin=2))
+        self._release = button("Release the pressures…", lambda: release(self._left()[0]))
+        self.setLayout(row(self.banner, self._release, show, grow=[self.banner], margin=2))
+
+    def _left(self) -> list[Path]:
+        """Return the records of the tests that have left their rigs under pressure."""
+        left = (call.place for call in self._calls if call.notice.code == LEFT_UNDER_PRESSURE)
+        return [place for place in left if isinstance(place, Path)]
 
     def show_calls(self, calls: Sequence[Call], system: System) -> None:
         """Show these, and beep at a new alarm."""
@@ -49,6 +62,8 @@ class NoticeBar(QWidget):
         self._calls = sorted(calls, key=lambda call: call.notice.kind != "alarm")
         style = self._calls[0].notice.kind if calls else ""
         say(self.banner, banner_text(self._calls, system), style)
+        self._release.setVisible(bool(left := self._left()))
+        self._release.setToolTip(f"On the rig of {left[0].stem}" if left else "")
         self.setVisible(bool(calls))
         if any(c.notice.kind == "alarm" and (c.name, c.notice) not in before for c in calls):
             QApplication.beep()
@@ -99,6 +114,10 @@ class HoldStrip(QWidget):
         line = row(self.banner, self.button, grow=[self.banner], margin=4)
         line.setAlignment(self.button, Qt.AlignmentFlag.AlignRight)
         self.setLayout(line)
+
+    def heightForWidth(self, width: int) -> int:  # noqa: N802
+        # Qt asks for the dialog's least width too, and would make the dialog as tall as that needs.
+        return super().heightForWidth(max(width, self.window().width()))
 
 
 class HoldInDialogs(QObject):

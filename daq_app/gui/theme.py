@@ -35,7 +35,7 @@ DARK = Theme(
     "#E6EAED",
     "#9AA6B0",
     "#3C454E",
-    "#1F7FB8",
+    "#1B78B0",
     "#FF8A80",
     ("#56B4E9", "#E69F00", "#2BC79C", "#CC79A7", "#F0E442", "#FF7F3F", "#AAAAAA"),
 )
@@ -83,12 +83,13 @@ def apply_theme(theme: Theme) -> None:
     role = QPalette.ColorRole
     assert isinstance(application, QApplication)
     palette = QPalette(QColor(theme.window), QColor(theme.window))
-    for colour, roles in {
-        theme.text: (role.WindowText, role.Text, role.ButtonText, role.ToolTipText),
-        theme.base: (role.Base, role.ToolTipBase),
-        theme.accent: (role.Highlight,),
-        theme.quiet: (role.PlaceholderText,),
-    }.items():
+    for colour, roles in (
+        (theme.text, (role.WindowText, role.Text, role.ButtonText, role.ToolTipText)),
+        (theme.base, (role.Base, role.ToolTipBase)),
+        (theme.accent, (role.Highlight,)),
+        (theme.curves[0], (role.Link, role.LinkVisited)),
+        (theme.quiet, (role.PlaceholderText,)),
+    ):
         for part in roles:
             palette.setColor(part, QColor(colour))
     palette.setColor(role.HighlightedText, QColor("white"))
@@ -126,6 +127,7 @@ def apply_theme(theme: Theme) -> None:
         [role=card] QScrollArea, [role=card] Form {{ background: {theme.base}; }}
         [role=card] QScrollArea > QWidget {{ background: {theme.base}; }}
         QTableView::item {{ padding: 1px 6px; }}
+        QHeaderView::section {{ padding: 2px 6px; }}
         QLineEdit {{
             background: {theme.base}; border: 1px solid {theme.line}; border-radius: 2px;
             padding: 2px;
@@ -136,6 +138,10 @@ def apply_theme(theme: Theme) -> None:
         QRadioButton::indicator:unchecked {{
             border: 1px solid {theme.quiet}; background: {theme.base}; border-radius: 7px;
             width: 12px; height: 12px;
+        }}
+        QRadioButton::indicator:checked {{
+            border: 4px solid {theme.accent}; background: white; border-radius: 7px;
+            width: 6px; height: 6px;
         }}
         QCheckBox::indicator:unchecked, QListView::indicator:unchecked {{
             border: 1px solid {theme.quiet}; background: {theme.base}; border-radius: 2px;

@@ -1,7 +1,6 @@
 """The main window: a tab for each test."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -9,29 +8,22 @@ from PySide6.QtCore import QByteArray, QEvent, QSize
 from PySide6.QtGui import QAction, QCloseEvent, QDragEnterEvent, QDropEvent, QKeySequence
 from PySide6.QtWidgets import QApplication, QMainWindow, QTabBar, QTabWidget, QWidget
 
-from daq_app.commissioning.rig_panel import is_panel_record
-from daq_app.errors import TriaxError
 from daq_app.gui.attention import Call, HoldInDialogs, NoticeBar, TestFinder, banner_text
 from daq_app.gui.background import in_background
 from daq_app.gui.demo import Demo
 from daq_app.gui.dialogs import messages
 from daq_app.gui.dialogs.fault_report import save_fault_report
-from daq_app.gui.dialogs.running.dismantling import DismantlingDialog
+from daq_app.gui.file_opener import FileOpener
 from daq_app.gui.model.running.notices import FoundTest
-from daq_app.gui.pages.base import Notice, Page
+from daq_app.gui.pages.base import Page
 from daq_app.gui.pages.live import LivePage
 from daq_app.gui.pages.start import StartPage
 from daq_app.gui.panels.test_view import TestView
 from daq_app.gui.theme import Preferences, apply_theme
 from daq_app.gui.widgets.basic import button, column, framed
 from daq_app.gui.widgets.chart_view import ChartView
-from daq_app.ipc.link import NotRunningError, ask
-from daq_app.ipc.registry import remember
-from daq_app.lifecycle.launch import Launch, RigChangedError
+from daq_app.ipc.link import ask
 from daq_app.record.model import Record
-from daq_app.record.sketch import for_drawing
-
-Drawn = list[tuple[Record, Record]]  # each record, and its rows to draw
 
 _FIRST_SIZE = QSize(1500, 880)  # pixels, where the screen has room
 _MAX_TAB_LENGTH = 30  # characters, so that eight tests' tabs fit
@@ -50,13 +42,14 @@ class Window(QMainWindow):
         self.preferences = preferences
         self._demos = list[Demo]()
         self._may_close = False
+        self._files = FileOpener(self)
         apply_theme(preferences.theme)
         self.setWindowTitle("Triax")
         self.setAcceptDrops(True)
         if not self.restoreGeometry(QByteArray.fromBase64(preferences.geometry.encode())):
-            self.resize(self.screen().availableSize().boundedTo(_FIRST_SIZE))
+            self.resize(_FIRST_SIZE.boundedTo(self.screen().availableSize() - messages.FRAME))
         self.tabs = QTabWidget(documentMode=True, tabsClosable=True)
-        self._bar = NoticeBar(self._go_to)
+        self._bar = NoticeBar(self._go_to, self._offer_release)
         self.banner = self._bar.banner
         self._finder = TestFinder(self)
         self._finder.changed.connect(self._show_notices)
@@ -68,11 +61,11 @@ class Window(QMainWindow):
         actions = {
             "New test": (self.new_test, "Choose a rig, describe the specimen, and start."),
             "Open a record or a log…": (
-                self._choose_file,
+                self._files.choose_file,
                 "Replay and analyse it. GDS, text and Excel logs are read as they are.",
             ),
             "Group tests into a project…": (
-                self._choose_series,
+                self._files.choose_series,
                 "Tests by borehole and sample, their envelopes, and the client's report.",
             ),
             "Try the simulator": (self._new_demo, "A drained test on dense sand, in two minutes."),
@@ -90,9 +83,9 @@ class Window(QMainWindow):
         file = self.menuBar().addMenu("&File")
         view = self.menuBar().addMenu("&View")
         file.addAction("&New test", QKeySequence("Ctrl+N"), lambda: self.new_test())
-        file.addAction("&Open…", QKeySequence("Ctrl+O"), self._choose_file)
-        file.addAction("&Import, choosing the columns…", self._choose_import)
-        file.addAction("&Group tests into a project…", self._choose_series)
+        file.addAction("&Open…", QKeySequence("Ctrl+O"), self._files.choose_file)
+        file.addAction("&Import, choosing the columns…", self._files.choose_import)
+        file.addAction("&Group tests into a project…", self._files.choose_series)
         file.addSeparator()
         file.addAction("&Laboratory details…", self._edit_laboratory)
         file.addAction("&Alarms and web page…", self._edit_watching)
@@ -223,7 +216,8 @@ class Window(QMainWindow):
                 calls.append(Call(name, page.notice, page))
         for path, test in self._finder.tests.items():
             if test.notice and (test.ended or path not in told):
-                calls.append(Call(path.stem, test.notice, self.start_page if test.ended else path))
+                on_start = test.ended and test.notice.kind == "alarm"  # where its rig is listed
+                calls.append(Call(path.stem, test.notice, self.start_page if on_start else path))
         return calls
 
     def _show_notices(self) -> None:
@@ -247,6 +241,11 @@ class Window(QMainWindow):
         else:
             self.tabs.setCurrentWidget(place)
 
+    def _offer_release(self, record: Path) -> None:
+        from daq_app.gui.pages.rigs.opening import offer_release
+
+        offer_release(self, record, self.preferences)
+
     def _save_fault_report(self) -> None:
         page = self.tabs.currentWidget()
         save_fault_report(self, page.path if isinstance(page, Page) else None)
@@ -267,7 +266,7 @@ class Window(QMainWindow):
         from daq_app.gui.pages.setup import SetupPage
 
         page = SetupPage(self.preferences, rig)
-        page.started.connect(lambda path: self._follow(path, page))
+        page.started.connect(lambda path: self._files.follow(path, page))
         page.started.connect(lambda: in_background(self, self.preferences.save))
         self.show_page(page, "New test")
 
@@ -277,127 +276,25 @@ class Window(QMainWindow):
     def show_demo(self, demo: Demo) -> None:
         """Follow a demonstration once its engine is running."""
         self._demos.append(demo)
-        in_background(self, demo.launch.wait, lambda _: self._follow(demo.path))
+        in_background(self, demo.launch.wait, lambda _: self._files.follow(demo.path))
 
-    def _follow(self, path: Path, replacing: QWidget | None = None) -> None:
-        """Open a tab on a running test."""
-        page = LivePage(path, self.preferences)
-        page.ended.connect(lambda: self._ended(page))
-        page.dismantling_wanted.connect(lambda: self._dismantle(page))
-        self.show_page(page, path.stem, replacing)
-
-    def _ended(self, page: LivePage) -> None:
-        if lost := page.unsaved():
-            messages.tell(self, f"{page.path.stem} is no longer running. {lost}")
-        self.open(page.path, replacing=page)
-
-    def _guides(self, path: Path) -> list[DismantlingDialog]:
-        guides = self.findChildren(DismantlingDialog)
-        return [guide for guide in guides if guide.path == path and guide.isVisible()]
-
-    def _dismantle(self, page: LivePage) -> None:
-        if not self._guides(page.path):
-            guide = DismantlingDialog(self, page.path)
-            page.cell_pressure_shown.connect(guide.show_pressure)
-            guide.show()
+    def is_demo(self, path: Path) -> bool:
+        """Return whether a record is a demonstration's, which ends with the window."""
+        return any(demo.path == path for demo in self._demos)
 
     def open(
         self, path: Path, records: Sequence[Record] = (), replacing: QWidget | None = None
     ) -> None:
         """Open a record or a log, or follow it if it is running. `records` are already read."""
-        if _is_project(path):
-            self.open_series([path])
-            return
-        if is_panel_record(path):
-            from daq_app.gui.pages.rigs.opening import show_engine
-
-            show_engine(self, path, self.preferences)
-            return
-        for page in self.live_pages():
-            if page.path == path and page is not replacing:
-                self.tabs.setCurrentWidget(page)
-                return
-
-        def failed(error: TriaxError) -> None:
-            from daq_app.importers.mapping import UnclearError
-
-            if isinstance(error, UnclearError):
-                self.import_log(path)
-            else:
-                messages.tell(self, str(error))
-
-        add_to_recent = not any(demo.path == path for demo in self._demos)
-        in_background(
-            self,
-            lambda: _read_records(path, records, add_to_recent),
-            lambda drawn: self._show_records(path, drawn, replacing),
-            failed,
-        )
-
-    def _show_records(self, path: Path, drawn: Drawn | None, replacing: QWidget | None) -> None:
-        from daq_app.gui.pages.replay import ReplayPage
-
-        if replacing not in self.pages():
-            replacing = None
-        if drawn is None and not any(
-            p.path == path and p is not replacing for p in self.live_pages()
-        ):
-            self._follow(path, replacing)
-        for record, rows in drawn or []:
-            page = ReplayPage(path, record, rows, self.preferences)
-            page.resume_wanted.connect(lambda page=page: self._resume(path, page))
-            if replacing and record.outcome in ("unfinished", "failed"):
-                page.notice = Notice("alarm", page.banner.text())
-            self.show_page(page, record.header.about.get("test") or path.stem, replacing)
-            replacing = None
-            for guide in self._guides(path):
-                guide.show_ending(record)
-                guide.sheet_wanted.connect(page.enter_after_test_data)
-
-    def _resume(self, path: Path, page: QWidget, *options: str) -> None:
-        """Resume an interrupted test, and ask first if the rig has changed meanwhile."""
-
-        def failed(error: TriaxError) -> None:
-            text = str(error)
-            if not isinstance(error, RigChangedError):
-                messages.tell(self, text)
-                return
-            question = f"{text.splitlines()[0]}\n\nNothing has moved. Go on all the same?"
-            messages.confirm(self, question, "Go on", lambda: self._resume(path, page, "--accept"))
-
-        arguments = ["resume", str(path.absolute()), *options]
-        in_background(
-            self, lambda: Launch(arguments, path).wait(), lambda _: self._follow(path, page), failed
-        )
+        self._files.open(path, records, replacing)
 
     def import_log(self, path: Path) -> None:
         """Open the dialog in which a log's columns are chosen."""
-        from daq_app.gui.dialogs.import_log import ImportDialog
-
-        dialog = ImportDialog(self, path, self.preferences)
-        dialog.imported.connect(lambda records: self.open(path, records))
-        dialog.show()
+        self._files.import_log(path)
 
     def open_series(self, paths: list[Path]) -> None:
         """Open a tab that analyses several tests together."""
-        from daq_app.gui.pages.series import SeriesPage
-
-        title = paths[0].stem if len(paths) == 1 and _is_project(paths[0]) else "Project"
-        self.show_page(SeriesPage(paths, self.preferences), title)
-
-    def _choose_file(self) -> None:
-        for path in messages.choose_files(self, "Open a record or a log"):
-            self.open(path)
-
-    def _choose_import(self) -> None:
-        if path := messages.choose_file(self, "Import a log", messages.LOGS):
-            self.import_log(path)
-
-    def _choose_series(self) -> None:
-        if paths := messages.choose_files(
-            self, "The tests of a project, or a table of failure points"
-        ):
-            self.open_series(paths)
+        self._files.open_series(paths)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         event.setAccepted(event.mimeData().hasUrls())
@@ -411,7 +308,7 @@ class Window(QMainWindow):
 
     def closeEvent(self, event: QCloseEvent) -> None:
         paths = [page.path for page in self.live_pages()] + self._running_elsewhere()
-        running = [path.stem for path in paths if all(demo.path != path for demo in self._demos)]
+        running = [path.stem for path in paths if not self.is_demo(path)]
         dialogs = [d for d in self.findChildren(messages.GuardedDialog) if d.isVisible()]
         reasons = [page.unsaved() for page in self.pages()] + [d.unsaved() for d in dialogs]
         alarms = [call for call in self._notices() if call.notice.kind == "alarm"]
@@ -444,23 +341,6 @@ class Window(QMainWindow):
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
 
-def _is_project(path: Path) -> bool:
-    return path.suffix.lower() == ".triax"
-
-
 def _tab_text(title: str) -> str:
     """Shorten a title, and keep Qt from taking its & for a shortcut."""
     return title[:_MAX_TAB_LENGTH].replace("&", "&&")
-
-
-def _read_records(path: Path, records: Sequence[Record], add_to_recent: bool) -> Drawn | None:
-    """Read a file's tests for drawing. Return None if the test is running."""
-    from daq_app.gui.model.results.logs import read_tests
-
-    with suppress(NotRunningError):
-        ask(path)
-        return None
-    drawn = [(record, for_drawing(record)) for record in records or read_tests(path)]
-    if add_to_recent:
-        remember(path)
-    return drawn

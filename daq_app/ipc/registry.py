@@ -15,6 +15,7 @@ from daq_app.files import beside, patiently, written_whole
 from drivers.addresses import canonical_names
 from drivers.ports import is_usb_address
 
+REHEARSAL_FOLDER = "triax-rehearsal-"  # how its name begins; a rehearsal is not listed as a test
 _MAX_RECENT = 40  # records; as many as the start page can usefully list
 
 
@@ -56,7 +57,8 @@ def unfinished_records() -> list[Path]:
     for path in home().glob("*.link"):
         with suppress(OSError, ValueError, KeyError):
             records.append(Path(json.loads(patiently(path.read_text))["record"]))
-    return [path for path in dict.fromkeys(records) if beside(path, ".journal").exists()]
+    tests = (path for path in records if not path.parent.name.startswith(REHEARSAL_FOLDER))
+    return [path for path in dict.fromkeys(tests) if beside(path, ".journal").exists()]
 
 
 def remember(record: Path) -> None:

@@ -115,6 +115,12 @@ def dismiss(record: Path) -> bool:
     return True
 
 
+def is_watched(addresses: list[str]) -> bool:
+    """Whether a watch has any of these instruments, so that taking them would end it."""
+    locks = lock_names(addresses)
+    return any(state["active"] and locks.keys() & state["locks"] for _, state in _all())
+
+
 def make_way(locks: Collection[str]) -> float:
     """Dismiss any watch on these instruments. Returns the seconds to wait for their locks."""
     patience = 0.0

@@ -12,6 +12,7 @@ import numpy as np
 from calibration.setup import SENSOR_UNITS
 from daq_app.engine.commands import CommandQueue
 from daq_app.engine.loop import Engine
+from daq_app.ipc.registry import REHEARSAL_FOLDER
 from daq_app.lifecycle.run import Watcher, run_test
 from daq_app.lifecycle.simulated_run import Simulated
 from daq_app.record.model import Record
@@ -79,7 +80,7 @@ def rehearse(
         if watch:
             watch(engine, commands)
 
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(prefix=REHEARSAL_FOLDER) as folder:
         path = keep or Path(folder, "rehearsal.h5")
         ending = run_test(plan, path, force=force, simulated=simulated, watcher=watcher)
         record = open_record(path)

@@ -48,6 +48,12 @@ def draft_devices(source: Source) -> dict[str, Device]:
     )
 
 
+def draft_addresses(source: Source) -> list[str]:
+    """The addresses that reading a rig file's instruments takes. A simulated rig takes none."""
+    devices = {} if "simulation" in parse(source) else draft_devices(source)
+    return sorted({device.address for device in devices.values()} - {""})
+
+
 def _part_of_file(**tables: Any) -> RigFile:
     """A rig file that has only these tables, for a check that looks at no others."""
     return RigFile.model_construct(**tables)
@@ -78,7 +84,7 @@ def live_signals(source: Source) -> Generator[LiveSignals, None, None]:
     devices = draft_devices(source)
     modelled = "simulation" in parse(source)
     opener = opener_for(read_rig(source)) if modelled else RealPorts()
-    addresses = [] if modelled else sorted({d.address for d in devices.values()} - {""})
+    addresses = draft_addresses(source)
     used = {(sensor.instrument, sensor.channel) for sensor in draft_sensors(source).values()}
     with ExitStack() as stack:
         stack.enter_context(rig_taken(addresses, HANDING_OVER))

@@ -17,16 +17,31 @@ from daq_app.analysis.presentation.quantities import shown
 from daq_app.commissioning import point_files, sensors
 from daq_app.commissioning.connection_test import keep_reading
 from daq_app.commissioning.rig_list import listed_rig
-from daq_app.commissioning.rig_panel import close_panel
 from daq_app.errors import InputError, TriaxError
 from daq_app.gui.background import in_background
 from daq_app.gui.dialogs import messages
-from daq_app.gui.dialogs.rigs.common import SIMULATED, RigDialog, Stream
+from daq_app.gui.dialogs.rigs.common import (
+    SIMULATED,
+    RigDialog,
+    Stream,
+    UnderWatchError,
+    free_instruments,
+)
 from daq_app.gui.model.words.plain import plain
 from daq_app.gui.model.words.rig_words import sensor_title
 from daq_app.gui.navigation import main_window
 from daq_app.gui.theme import Preferences
-from daq_app.gui.widgets.basic import Readout, Table, button, column, label, named_choice, row, say
+from daq_app.gui.widgets.basic import (
+    Readout,
+    Table,
+    button,
+    column,
+    label,
+    named_choice,
+    row,
+    say,
+    shrinkable,
+)
 from daq_app.gui.widgets.chart_view import ChartView
 from daq_app.settings.editing import update_rig
 from daq_app.settings.rig.loading import Rig, load_rig
@@ -115,7 +130,7 @@ class CalibrationWizard(RigDialog):
             tabs.addTab(part, title)
         self.comparison.setFixedHeight(5 * self.fontMetrics().lineSpacing() + 12)
         right = column(self.comparison, tabs, grow=[tabs])
-        body = row(left, right, grow=[left, right])
+        body = shrinkable(row(left, right, grow=[left, right]))
         top = row(label("Sensor"), self.sensor, self.live, self._connect, grow=[self.live])
         last = row(
             self.problem,
@@ -126,6 +141,7 @@ class CalibrationWizard(RigDialog):
         )
         self.setLayout(column(top, self._mark, body, last, grow=[body], margin=10))
         self._mark.hide()
+        self._connect.hide()
 
     def unsaved(self) -> str:
         return "The calibration has points that are not saved." if self.points.signals else ""
@@ -144,7 +160,7 @@ class CalibrationWizard(RigDialog):
         for name in rig.sensors:
             self.sensor.addItem(sensor_title(name), name)
         self._choose_sensor(self._role if self._role in rig.sensors else next(iter(rig.sensors)))
-        if not self._readings.running:
+        if not self._readings.running and self._connect.isHidden():
             self._start_reading()
 
     def _ask_to_change_sensor(self) -> None:
@@ -171,11 +187,11 @@ class CalibrationWizard(RigDialog):
         self.reference.setPlaceholderText(f"such as 2 {unit}, or 2 {unit} @ 21 °C")
         self.reference.setFocus()
 
-    def _start_reading(self) -> None:
+    def _start_reading(self, *, may_end_watch: bool = False) -> None:
         assert self.rig
         self._connect.hide()
         self.live.show_text("Connecting…")
-        self._readings.start(partial(_readings_of, self.rig))
+        self._readings.start(partial(_readings_of, self.rig, may_end_watch))
 
     def _reading_failed(self, error: TriaxError) -> None:
         self._is_live = False
@@ -184,6 +200,8 @@ class CalibrationWizard(RigDialog):
         self.live.show_text("No signal")
         self._tell(str(error))
         self._enable()
+        if isinstance(error, UnderWatchError):
+            self.ask_to_end_watch(partial(self._start_reading, may_end_watch=True))
 
     def _show_reading(self, signals: dict[str, float]) -> None:
         assert self.rig
@@ -354,8 +372,9 @@ def _load(rig_name: str) -> tuple[Rig, bool]:
     return load_rig(rig_name), listed_rig(rig_name).simulated
 
 
-def _readings_of(rig: Rig) -> Generator[dict[str, float], None, None]:
-    close_panel(rig.source.name)
+def _readings_of(rig: Rig, may_end_watch: bool) -> Generator[dict[str, float], None, None]:
+    addresses = [] if rig.file.simulation else rig.addresses
+    free_instruments(rig.source.name, addresses, may_end_watch=may_end_watch)
     yield from keep_reading(rig)
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from PySide6.QtCore import QSize, Qt, QTimer, Signal
+from PySide6.QtCore import QSize, QTimer, Signal
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -36,6 +36,7 @@ from daq_app.gui.widgets.basic import (
     row,
     say,
     scrolling,
+    shrinkable,
 )
 from daq_app.gui.widgets.chart_view import ChartView
 from daq_app.gui.widgets.forms import Entry, Form
@@ -126,10 +127,9 @@ class ImportDialog(ResultsDialog):
 
     def _arrange(self) -> None:
         scroll = scrolling(self.form)
-        scroll.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         which = row(label("Figures of"), self.tests, label("Decimal mark"), self.decimal, None)
         stated = column(which, scroll)
-        lower = row(stated, self._view, grow=[stated, self._view])
+        lower = shrinkable(row(stated, self._view, grow=[stated, self._view]))
         load = button("Load a mapping…", self._choose_mapping)
         save = button("Save the mapping…", self._save, tip="For other logs of this kind")
         last = row(load, save, self.reuse, None, self.use, button("Cancel", self.close))
@@ -340,7 +340,8 @@ class ImportDialog(ResultsDialog):
     def _refused(self, error: TriaxError) -> None:
         table = f"tests.{self._test}." if self._test else "specimen."
         self.form.blame(str(error).replace(f": {table}", ": "))
-        text = re.sub(r"^mapping(, line \d+)?: (specimen\.|columns\.|tests\.)?", "", str(error))
+        first = str(error).partition("\nmapping")[0]  # the others show beside their fields
+        text = re.sub(r"^mapping(, line \d+)?: (specimen\.|columns\.|tests\.)?", "", first)
         self.refuse(TriaxError(text.removeprefix(f"{self._path}: ")))
         self._view.draw(
             Chart("", "", "", ""), self.preferences.theme, "Appears once the log is clear"

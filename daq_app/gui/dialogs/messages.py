@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import shiboken6
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSize, Qt
 from PySide6.QtWidgets import QDialog, QFileDialog, QMessageBox, QWidget
 
 from daq_app.gui.model.words.plain import plain
@@ -18,6 +18,7 @@ LOGS = (
 PROTOCOLS = "Scripts and stage lists (*.py *.toml);;All files (*)"
 TOML = "Settings (*.toml);;All files (*)"
 _MAX_LENGTH = 1500  # characters; with more, the buttons would be off the screen
+FRAME = QSize(16, 40)  # pixels that a window's border and title take
 
 
 def _box(owner: QWidget, text: str, icon: QMessageBox.Icon) -> QMessageBox:
@@ -56,6 +57,13 @@ def offer(
 
 class GuardedDialog(QDialog):
     """A dialog that asks before Close, Escape or the window's closing loses what was typed."""
+
+    def __init__(self, owner: QWidget, title: str, size: QSize) -> None:
+        """It has `size` where the screen has room, and is deleted when it closes."""
+        super().__init__(owner)
+        self.setWindowTitle(title)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.resize(size.boundedTo(self.screen().availableSize() - FRAME))
 
     def unsaved(self) -> str:
         """Say, in a sentence, what closing would lose. Empty if nothing would be."""

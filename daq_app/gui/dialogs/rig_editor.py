@@ -17,13 +17,23 @@ from PySide6.QtWidgets import (
 )
 
 from daq_app.commissioning.new_rig import discovery, drafting
-from daq_app.commissioning.new_rig.live_signals import LiveSignals, draft_sensors, live_signals
-from daq_app.commissioning.rig_panel import close_panel
+from daq_app.commissioning.new_rig.live_signals import (
+    LiveSignals,
+    draft_addresses,
+    draft_sensors,
+    live_signals,
+)
 from daq_app.errors import InputError, TriaxError
 from daq_app.gui.background import in_background
 from daq_app.gui.dialogs import messages
 from daq_app.gui.dialogs.calibration_wizard import CalibrationWizard
-from daq_app.gui.dialogs.rigs.common import SIMULATED, RigDialog, Stream
+from daq_app.gui.dialogs.rigs.common import (
+    SIMULATED,
+    RigDialog,
+    Stream,
+    UnderWatchError,
+    free_instruments,
+)
 from daq_app.gui.dialogs.rigs.part_form import PartForm
 from daq_app.gui.dialogs.rigs.signal_view import SignalView
 from daq_app.gui.model import rig_outline
@@ -31,7 +41,7 @@ from daq_app.gui.model.rig_outline import GENERAL, Fault, TablePath, title_of
 from daq_app.gui.model.words.plain import plain
 from daq_app.gui.navigation import main_window
 from daq_app.gui.theme import Preferences
-from daq_app.gui.widgets.basic import button, column, label, row, say
+from daq_app.gui.widgets.basic import button, column, label, row, say, shrinkable
 from daq_app.settings.editing import changed
 from daq_app.settings.rig import tables as rig_file
 from daq_app.settings.rig.loading import BUILT_IN, Rig, read_rig
@@ -115,7 +125,8 @@ class RigEditor(RigDialog):
             grow=[self.problem],
         )
         top = row(self.real, self.simulated, self._mark, None)
-        self.setLayout(column(top, body, last, grow=[body], margin=10))
+        area = shrinkable(body)
+        self.setLayout(column(top, area, last, grow=[area], margin=10))
 
     def unsaved(self) -> str:
         return "The rig has changes that are not saved." if self._is_changed else ""
@@ -292,10 +303,13 @@ class RigEditor(RigDialog):
         """Start reading every input again and again, or stop."""
         if self._signals.running:
             self._stop_test()
-            return
+        else:
+            self._start_test(may_end_watch=False)
+
+    def _start_test(self, *, may_end_watch: bool) -> None:
         self.test.setText("Stop reading")
         self.view.clear("Connecting…")
-        self._signals.start(partial(_signals_of, self.source))
+        self._signals.start(partial(_signals_of, self.source, may_end_watch))
 
     def _stop_test(self) -> None:
         self._signals.stop()
@@ -308,6 +322,8 @@ class RigEditor(RigDialog):
         if str(error).startswith(f"{self.source.name}: "):
             text = self._in_words(rig_outline.fault_in(self._file, self.source.name, str(error)))
         say(self.view.failing, text[:_LONGEST_PROBLEM])
+        if isinstance(error, UnderWatchError):
+            self.ask_to_end_watch(partial(self._start_test, may_end_watch=True))
 
     def _show_signals(self, found: LiveSignals) -> None:
         self.view.show_signals(found, self._sensors, self._preferences.units)
@@ -359,7 +375,6 @@ class RigEditor(RigDialog):
             self._save(self.accept, path)
 
 
-def _signals_of(source: Source) -> Generator[LiveSignals, None, None]:
-    if not source.built_in:
-        close_panel(source.name)
+def _signals_of(source: Source, may_end_watch: bool) -> Generator[LiveSignals, None, None]:
+    free_instruments(source.name, draft_addresses(source), may_end_watch=may_end_watch)
     yield from live_signals(source)

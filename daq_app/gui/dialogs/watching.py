@@ -4,7 +4,7 @@ import io
 from functools import partial
 from typing import NamedTuple
 
-from PySide6.QtCore import Qt, QUrl
+from PySide6.QtCore import QSize, Qt, QUrl
 from PySide6.QtGui import QDesktopServices, QPixmap
 from PySide6.QtWidgets import (
     QApplication,
@@ -49,7 +49,7 @@ _SECURITIES = {
 _REACHES = {"off": "Nobody: it is off", "local": "This computer only", "network": "The network too"}
 _HIGHEST_PORT = 65_535
 _CODE_SCALE = 4  # pixels to each square of the QR code
-_SIZE = (660, 480)  # pixels; it fits a laptop's screen at 150 %
+_SIZE = QSize(660, 480)  # pixels
 
 
 class _InForce(NamedTuple):
@@ -84,10 +84,7 @@ class WatchingDialog(GuardedDialog):
     """The laboratory's settings for watching from elsewhere. They hold for every rig."""
 
     def __init__(self, owner: QWidget) -> None:
-        super().__init__(owner)
-        self.setWindowTitle("Alarms and web page")
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.resize(*_SIZE)
+        super().__init__(owner, "Alarms and web page", _SIZE)
         self.fields = {key: QLineEdit(placeholderText=hint) for key, (_, hint) in _TEXTS.items()}
         self.fields["mail_password"].setEchoMode(QLineEdit.EchoMode.Password)
         self.security = choice(_SECURITIES.values())

@@ -29,7 +29,10 @@ A kind of stage stands for the last of that kind.
 
 # These take the rig's own forces out of the load. Without them q is not even near the soil's.
 _OF_THE_RAM = ("load_zero", "ram_uplift", "ram_friction")
-_NEED_PORE_PRESSURE = (
+_NOT_IN_TOTAL_STRESS = (
+    "back_pressure",
+    "volume_change",
+    "volumetric_strain",
     "pore_pressure",
     "excess_pore_pressure",
     "p_eff",
@@ -99,11 +102,15 @@ class DisplayedTest:
         stages = self.analysis.stages if self.analysis else []
         return next((stage for stage in stages if stage.number == number), None)
 
+    def is_measured(self, name: str) -> bool:
+        """Whether a channel is known. In total stress, some hold only what was assumed."""
+        return name in self.values and not (
+            name in _NOT_IN_TOTAL_STRESS and self.is_in_total_stress
+        )
+
     def has(self, name: str) -> bool:
         """Whether a channel, or "time", holds readings. In a test that is over they must vary."""
-        if name != "time" and name not in self.values:
-            return False
-        if name in _NEED_PORE_PRESSURE and self.is_in_total_stress:
+        if name != "time" and not self.is_measured(name):
             return False
         values = self.record.time if name == "time" else self.values[name]
         if not len(values):

@@ -154,8 +154,10 @@ def _b_values(test: DisplayedTest) -> Plot:
 
 
 def _mohr_circles(test: DisplayedTest) -> Plot:
-    """Draw the effective Mohr circles at the current row and at the peak so far."""
+    """Draw the Mohr circles at the current row and at the peak so far."""
     chart = mohr_chart(test.system)
+    if test.is_in_total_stress:
+        chart.x_label = f"Total normal stress σ ({test.unit('q').unit})"
     rows = test.span("shear")
     now = slice(max(test.shown_row, 0), test.shown_row + 1)
     stage = test.shear_stage
@@ -167,6 +169,9 @@ def _mohr_circles(test: DisplayedTest) -> Plot:
         circles.insert(0, ("At peak", slice(peak, peak + 1), 1))  # beneath: they may coincide
     for name, row, colour in circles if test.row >= 0 else ():
         axial, radial = (test.column(key, row)[0] for key in ("sigma_a_eff", "sigma_r_eff"))
+        if test.is_in_total_stress:
+            radial = test.column("cell_pressure", row)[0]
+            axial = radial + test.column("q", row)[0]
         chart.add(*half_circle(axial, radial), name, colour=colour)
     return Plot(chart.add([0, 0], [0, 0], style="guide"))
 
@@ -295,6 +300,7 @@ _K0 = StageKind.K0  # in unloading and reloading too
 _CYCLIC = StageKind.CYCLIC
 _FLOW = StageKind.PERMEABILITY
 _OTHER = ""  # any other stage, until the specimen has been loaded
+_TOTAL_CIRCLE = "Mohr circle, total stress"
 _PATH = ("p_eff", "q")
 _VOLUME = ("time", "volume_change")
 _LATERAL = ("sigma_a_eff", "radial_strain")
@@ -308,6 +314,7 @@ TRIAXIAL = [
     PlotRow("Whole stress path", partial(_stress_path, "all"), _PATH, "all", {_OTHER: 3}),
     PlotRow("Secant modulus", _secant_moduli, ("q",), "shear", {_SHEAR: 3}, sensor="local_axial"),
     PlotRow("Mohr circle", _mohr_circles, ("sigma_a_eff",), "all", {_SHEAR: 3}),
+    PlotRow(_TOTAL_CIRCLE, _mohr_circles, ("q",), "all", {_SHEAR: 1}),
     PlotRow("Pressures", _pressures, ("time",), "all",
         {_SATURATE: 0, _CONSOLIDATE: 2, _FLOW: 2, _OTHER: 2}),
     PlotRow("B against back pressure", _b_values, ("back_pressure",), _SATURATE, {_SATURATE: 1}),
@@ -354,6 +361,8 @@ def offered(test: DisplayedTest) -> dict[str, PlotRow]:
         and (not row.sensor or (test.setup and test.setup.has(row.sensor)))
         and (test.may_go_on or whole.span(row.span))
     }
+    if not test.is_in_total_stress:
+        rows.pop(_TOTAL_CIRCLE, None)
     for name in test.extra_channels:
         title = f"{test.title(name)} against time"
         if title in rows:  # two names that differ only in case or underscores

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import shiboken6
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QApplication, QBoxLayout, QLineEdit, QMessageBox, QSizePolicy
+from PySide6.QtWidgets import QApplication, QBoxLayout, QLineEdit, QMessageBox
 
 from daq_app.analysis.presentation.quantities import CORRECTIONS, duration, shown
 from daq_app.gui.background import Latest, in_background, on_gui_thread
@@ -24,7 +24,18 @@ from daq_app.gui.panels.running.notice import NoticePanel
 from daq_app.gui.panels.running.stage_figures import StageFigures
 from daq_app.gui.panels.test_view import TestView
 from daq_app.gui.theme import Preferences
-from daq_app.gui.widgets.basic import button, column, framed, label, row, say, scrolling, set_role
+from daq_app.gui.widgets.basic import (
+    ElidedLabel,
+    button,
+    column,
+    framed,
+    label,
+    row,
+    say,
+    scrolling,
+    set_role,
+    shrinkable,
+)
 from daq_app.ipc.link import ask
 from daq_app.ipc.status import StagesToCome, Status
 from daq_app.record.model import Record
@@ -56,9 +67,9 @@ class LivePage(Page):
         self._coming_as_of: object = None  # what had happened when they were last asked for
         self._reading_stages = Latest(self)
         self._question: QMessageBox | None = None
-        self._title = label(path.stem, "heading")
-        self._health = label("Connecting…", "quiet")
-        self._health.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self._title = label(path.stem[:MAX_TITLE_LENGTH], "heading")
+        self._title.setMinimumWidth(1)
+        self._health = ElidedLabel("Connecting…")
         self.notices = NoticePanel(
             {
                 "Add a stage…": self._edit_stages,
@@ -96,7 +107,8 @@ class LivePage(Page):
         assert isinstance(lines, QBoxLayout)
         lines.insertWidget(lines.indexOf(self.view.timeline) + 1, self.figures)
         bar = row(self._title, self._health, *self.buttons.values(), grow=[self._health])
-        self.setLayout(column(bar, self.notices, self.view, grow=[self.view], margin=8))
+        area = shrinkable(self.view)
+        self.setLayout(column(bar, self.notices, area, grow=[area], margin=8))
 
     def detach(self) -> None:
         """Stop following the test, which goes on."""
@@ -263,8 +275,9 @@ class LivePage(Page):
     def _show_health(self, status: Status) -> None:
         lost = [title_of(name) for name, problem in status["instruments"].items() if problem]
         parts = [
+            *([f"{', '.join(lost)} LOST"] if lost else []),  # first, since the line may be cut
             duration(status["time_s"]),
-            f"{', '.join(lost)} LOST" if lost else "instruments answering",
+            *([] if lost else ["instruments answering"]),
             f"{status['rows']:,} rows, last saved {status['saved_age_s']:.0f} s ago",
         ]
         if self.view.test and self.view.test.record.header.about.get("simulated"):

@@ -12,7 +12,8 @@ from daq_app.gui.pages.base import Page
 from daq_app.gui.widgets.basic import column, row
 
 _CONTENTS_WIDTH = 260  # pixels
-_MAX_PICTURE_WIDTH = 900  # pixels, which fit beside the contents on the smallest screen
+_MAX_PICTURE_WIDTH = 900  # pixels
+_MARGINS = 60  # pixels across the page, with its scroll bar
 
 
 class _Browser(QTextBrowser):
@@ -24,7 +25,8 @@ class _Browser(QTextBrowser):
 
     def loadResource(self, kind: int, name: QUrl | str) -> QImage:  # noqa: N802
         picture = QImage.fromData(self.pictures.get(QUrl(name).path(), b""))
-        picture.setDevicePixelRatio(max(1.0, picture.width() / _MAX_PICTURE_WIDTH))
+        room = min(_MAX_PICTURE_WIDTH, self.window().width() - _CONTENTS_WIDTH - _MARGINS)
+        picture.setDevicePixelRatio(max(1.0, picture.width() / max(room, 1)))
         return picture
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QKeySequence, QShortcut, QShowEvent
-from PySide6.QtWidgets import QCheckBox, QSizePolicy, QSlider
+from PySide6.QtWidgets import QCheckBox, QSlider
 
 from calibration.rows import corrected_by
 from daq_app.analysis.criteria import read_criterion
@@ -43,6 +43,7 @@ from daq_app.gui.panels.results.reviewer import Reviewer, WorkQueue, tell_why
 from daq_app.gui.panels.test_view import TestView
 from daq_app.gui.theme import Preferences
 from daq_app.gui.widgets.basic import (
+    ElidedLabel,
     Readout,
     Table,
     button,
@@ -53,6 +54,7 @@ from daq_app.gui.widgets.basic import (
     row,
     say,
     scrolling,
+    shrinkable,
 )
 from daq_app.record.model import Record
 from daq_app.record.review import path_of
@@ -72,6 +74,7 @@ class ReplayPage(Page):
 
     path: Path
     resume_wanted = Signal()
+    end_wanted = Signal()  # of a test that was interrupted
 
     def __init__(self, path: Path, record: Record, drawn: Record, preferences: Preferences) -> None:
         """`drawn` is `record` as `for_drawing` gives it. Results always come from all the rows."""
@@ -148,8 +151,6 @@ class ReplayPage(Page):
             button("Export…", self._export, tip="Every reading, for a spreadsheet"),
             button("Report…", self._report, tip="The client's report, and AGS4"),
         ]
-        if record.outcome == "unfinished" and "utc" in record.header.columns:
-            actions.insert(0, button("Resume the test…", self.resume_wanted.emit, "primary"))
         last = next((e.message for e in reversed(record.of_kind("end", "alarm"))), "")
         last = for_the_window(last, self.view.preferences.units)
         notices = {
@@ -159,8 +160,12 @@ class ReplayPage(Page):
         self.banner = label(wrap=True)
         self.banner.setMinimumWidth(1)
         say(self.banner, *notices.get(record.outcome, ("", "")))
-        self.message = label("", "quiet")
-        self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        notice = row(self.banner, grow=[self.banner])
+        if record.outcome == "unfinished":
+            if "utc" in record.header.columns:  # a test on the virtual clock has lost its rig
+                notice.addWidget(button("Resume the test…", self.resume_wanted.emit, "primary"))
+            notice.addWidget(button("End the test…", self._ask_to_end))
+        self.message = ElidedLabel()
         simulated = "  ·  simulated" if record.header.about.get("simulated") else ""
         self.title = label(record.header.name[:MAX_TITLE_LENGTH] + simulated, "heading")
         self.title.setMinimumWidth(1)
@@ -182,8 +187,16 @@ class ReplayPage(Page):
         player = row(
             self.play, self._speed, self.slider, self.position, self._to_failure, grow=[self.slider]
         )
-        self.setLayout(column(bar, self.banner, self.view, player, grow=[self.view], margin=8))
+        area = shrinkable(self.view)
+        self.setLayout(column(bar, notice, area, player, grow=[area], margin=8))
         self._show_state()
+
+    def _ask_to_end(self) -> None:
+        question = (
+            "End this test for good? It can then not be resumed. Its readings are kept, and the "
+            "rig is not touched."
+        )
+        messages.confirm(self, question, "End it", self.end_wanted.emit)
 
     def _show_state(self) -> None:
         """Say whether choices are saved, and offer only what can be done."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QLayout, QSizePolicy, QTabWidget
+from PySide6.QtWidgets import QLayout, QTabWidget
 
 from daq_app.analysis.presentation import summary
 from daq_app.analysis.presentation.charts import Chart
@@ -34,6 +34,7 @@ from daq_app.gui.panels.results.project_tree import ProjectTree
 from daq_app.gui.panels.results.reviewer import Reviewer, WorkQueue, tell_why, user_name
 from daq_app.gui.theme import Preferences
 from daq_app.gui.widgets.basic import (
+    ElidedLabel,
     Table,
     button,
     choice,
@@ -43,6 +44,7 @@ from daq_app.gui.widgets.basic import (
     named_choice,
     row,
     say,
+    shrinkable,
 )
 from daq_app.gui.widgets.chart_view import ChartView
 from daq_app.importers.mapping import UnclearError
@@ -75,8 +77,8 @@ class SeriesPage(Page):
         self._charts: list[Chart] = []
         self._is_edited = False
         self._title = label("New project", "heading")
-        self.message = label("Reading…", "quiet")
-        self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self._title.setMinimumWidth(1)
+        self.message = ElidedLabel("Reading…")
         self.banner = label(wrap=True)
         self.banner.setMinimumWidth(1)
         self.banner.hide()
@@ -91,7 +93,7 @@ class SeriesPage(Page):
         bar = row(self._title, self.message, add, self._save, *self._outputs, grow=[self.message])
         notice = row(self.banner, self._drop_missing, grow=[self.banner])
         halves = (self._make_tables(), self._make_charts())
-        body = row(*halves, grow=halves)
+        body = shrinkable(row(*halves, grow=halves))
         self.setLayout(column(bar, notice, body, grow=[body], margin=8))
         self._enable()
         if len(paths) == 1 and paths[0].suffix.lower() == SUFFIX:
@@ -223,7 +225,8 @@ class SeriesPage(Page):
         warnings = outline.warnings(series, system) if count or names else []
         self._warnings.fill([[text] for text in warnings])
         self._tabs.setTabText(self._tabs.indexOf(self._warnings), f"Warnings ({len(warnings)})")
-        self._choices.fill([[for_the_window(text)] for text in series.chosen_by_hand])
+        chosen = [[for_the_window(text)] for text in series.chosen_by_hand]
+        self._choices.fill(chosen or [["Nothing has been chosen by hand."]])
         self._show_selection()
 
     @property

@@ -23,7 +23,18 @@ from daq_app.gui.panels.planning.protocol import ProtocolPanel
 from daq_app.gui.panels.planning.rehearsal import RehearsalPanel
 from daq_app.gui.panels.planning.specimen_form import SpecimenForm
 from daq_app.gui.theme import Preferences
-from daq_app.gui.widgets.basic import Part, Readout, button, choice, column, framed, label, row, say
+from daq_app.gui.widgets.basic import (
+    Part,
+    Readout,
+    button,
+    choice,
+    column,
+    framed,
+    label,
+    row,
+    say,
+    shrinkable,
+)
 from daq_app.gui.widgets.forms import Entry, Form
 from daq_app.settings import specimen as specimens
 from daq_app.settings.editing import save_text
@@ -80,6 +91,7 @@ class SetupPage(Page):
         self.specimen_form = SpecimenForm()
         self.protocol = ProtocolPanel(preferences, last.get("protocol", "cid"), _settings(last))
         self.problem = label("", "error", wrap=True)
+        self.problem.setMinimumWidth(1)  # a word of any length must not widen the window
         self.tip = Readout(role="quiet")
         folder = Path(last.get("folder") or Path.home())
         self.out = QLineEdit(str(folder / time.strftime("test-%Y%m%d-%H%M%S.h5")))
@@ -112,7 +124,7 @@ class SetupPage(Page):
             card("2. Specimen", specimen, self.specimen_form),
             card("3. Protocol", self.protocol),
         ]
-        body = row(*cards, grow=cards)
+        body = shrinkable(row(*cards, grow=cards))
         last = row(
             label("Record"), self.out, button("Browse…", self._browse), self.start, grow=[self.out]
         )

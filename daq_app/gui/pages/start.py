@@ -75,10 +75,10 @@ class StartPage(Page):
         self._found: list[ListedRecord] | None = None
         left = column(label("Triax", "title"), label("Soil triaxial testing", "quiet"))
         for index, (text, (action, note)) in enumerate(actions.items()):
-            left.addSpacing(6)
+            left.addSpacing(2)
             action_button = button(text, action, "" if index else "primary")
             left.addWidget(action_button)
-            action_button.setMinimumHeight(38)
+            action_button.setMinimumHeight(34)
             left.addWidget(label(note, "quiet", wrap=True))
         left.addStretch(1)
         side = framed(left)
@@ -98,7 +98,7 @@ class StartPage(Page):
             right.addWidget(self._sections[kind], 2 if kind == "recent" else 1)
             if kind != "recent":
                 self._sections[kind].hide()
-        body = row(side, right, grow=[right], margin=16)
+        body = row(side, right, grow=[right], margin=12)
         body.setSpacing(24)
         right.setSpacing(10)
         self.setLayout(column(scrolling(framed(body))))

@@ -1,9 +1,10 @@
 """The large readings above the plots."""
 
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QWidget
 
 from daq_app.gui.model.displayed_test import DisplayedTest
-from daq_app.gui.widgets.basic import Readout, column, framed, label, row
+from daq_app.gui.widgets.basic import ElidedLabel, Readout, column, framed, label, row, set_role
 
 _TITLES = {
     "q": "Deviator q",
@@ -20,7 +21,8 @@ _TITLES = {
     "settlement": "Settlement",
 }
 _EXTRA_COLUMNS = 6  # extra channels to a line, so that their names fit on a laptop's screen
-_MAX_TITLE_LENGTH = 28  # characters; a longer name would widen the window
+_FEWEST_COLUMNS = 4  # or a figure would be far from its name
+_ROOMY_CARD = 130  # pixels; in a narrower one, large figures would each be shrunk to fit
 
 
 class ReadingsPanel(QWidget):
@@ -29,6 +31,7 @@ class ReadingsPanel(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.values: dict[str, Readout] = {}
+        self._cards: dict[str, QWidget] = {}  # of the main channels
         self._main = row()
         self._lines = column(self._main)
         self.setLayout(self._lines)
@@ -38,8 +41,11 @@ class ReadingsPanel(QWidget):
         if not self.values:
             self._add_main_cards(test)
             self._add_extra_cards(test)
+        for name, card in self._cards.items():
+            card.setVisible(test.is_measured(name))
         for name, readout in self.values.items():
-            reading = float(test.values[name][index]) if index >= 0 else None
+            is_known = index >= 0 and name in test.values
+            reading = float(test.values[name][index]) if is_known else None
             readout.show_text(test.unit(name).text(reading))
 
     def _add_main_cards(self, test: DisplayedTest) -> None:
@@ -48,23 +54,28 @@ class ReadingsPanel(QWidget):
                 self.values[name] = Readout(role="reading")
                 card = column(label(title, "quiet"), self.values[name], margin=5)
                 card.setSpacing(0)
-                self._main.addWidget(framed(card, "card"), 1)
+                self._cards[name] = framed(card, "card")
+                self._main.addWidget(self._cards[name], 1)
+        self._size_figures()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._size_figures()
+
+    def _size_figures(self) -> None:
+        is_roomy = self.window().width() >= _ROOMY_CARD * len(self._cards)
+        for name in self._cards:
+            set_role(self.values[name], "reading" if is_roomy else "heading")
 
     def _add_extra_cards(self, test: DisplayedTest) -> None:
         if not test.extra_channels:
             return
         grid = QGridLayout()
         for place, name in enumerate(test.extra_channels):
-            readout = Readout("-000.000 mm", "heading", right=True)
-            title = test.title(name)
-            if len(title) > _MAX_TITLE_LENGTH:  # names often differ only at their ends
-                half = _MAX_TITLE_LENGTH // 2
-                title = f"{title[:half]}…{title[-half:]}"
-            title_label = label(title, "quiet")
-            title_label.setMinimumWidth(1)
-            card = row(title_label, readout, grow=[readout], margin=4)
+            readout = Readout("-0.000 mm", "heading", right=True)
+            title = ElidedLabel(test.title(name), in_middle=True)  # their ends often differ
+            card = row(title, readout, grow=[title], margin=4)
             grid.addWidget(framed(card, "card"), *divmod(place, _EXTRA_COLUMNS))
             self.values[name] = readout
-        for place in range(_EXTRA_COLUMNS):
+        for place in range(min(max(len(test.extra_channels), _FEWEST_COLUMNS), _EXTRA_COLUMNS)):
             grid.setColumnStretch(place, 1)
         self._lines.addLayout(grid)

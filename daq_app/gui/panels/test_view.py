@@ -16,7 +16,7 @@ from daq_app.gui.panels.plot import PlotPanel
 from daq_app.gui.panels.readings import ReadingsPanel
 from daq_app.gui.panels.timeline import Timeline
 from daq_app.gui.theme import Preferences
-from daq_app.gui.widgets.basic import Table, column, label, scrolling
+from daq_app.gui.widgets.basic import ElidedLabel, Table, column, scrolling
 from daq_app.record.model import Event
 
 _MAX_EVENTS = 300  # the latest; a longer table is slow to fill
@@ -41,7 +41,7 @@ class TestView(QWidget):
         self.corrections_note = ""
         self.readings = ReadingsPanel()
         self.timeline = Timeline()
-        self.left_out = label("", "quiet", wrap=True)
+        self.left_out = ElidedLabel()
         self.left_out.hide()
         self.corrections = CorrectionsPanel()
         self.events = Table(headed=False)
@@ -100,8 +100,12 @@ class TestView(QWidget):
 
     def _fit_rows(self) -> None:
         """Show the lower two plots only where there is room."""
+        were_hidden = self._plots[-1].isHidden()
         for dock in self._plots[2:]:
             dock.setHidden(self._is_low)
+        if were_hidden and not self._is_low:
+            self._docks.resizeDocks(self._plots, [_PLOT_HEIGHT] * 4, Qt.Orientation.Vertical)
+            self.redraw()
 
     def _restore_layout(self) -> None:
         """Arrange the docks as the user last left them, once."""
@@ -144,7 +148,8 @@ class TestView(QWidget):
             return
         test.system = self.preferences.units
         self._offered = self._offered or plots.offered(test)
-        for panel, default in zip(self.panels, plots.defaults(test, self._offered), strict=True):
+        shown = self.panels[:2] if self._is_low else self.panels
+        for panel, default in zip(shown, plots.defaults(test, self._offered), strict=False):
             panel.show_test(test, self._offered, default, self.preferences.theme)
         self._mark_row(self._marked_row)
         self.left_out.setText(test.left_out)

@@ -61,7 +61,7 @@ class Timeline(QWidget):
             painter.fillRect(box, QColor(theme.base))
             painter.fillRect(QRectF(box.x(), 0, box.width() * share, box.height()), done)
             painter.setPen(QColor(theme.accent if is_current else theme.line))
-            painter.drawRect(box.adjusted(0, 0, -1, -1))
+            painter.drawRect(box.adjusted(0.5, 0.5, -0.5, -0.5))
             font = self.font()
             font.setUnderline(is_current and self.hasFocus())
             font.setBold(is_current)

@@ -1,5 +1,6 @@
 """Small makers of widgets, so that a page reads as its layout."""
 
+import html
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from PySide6.QtCore import QEvent, QSize, Qt
@@ -14,6 +15,8 @@ from PySide6.QtWidgets import (
     QLayout,
     QPushButton,
     QScrollArea,
+    QSizePolicy,
+    QSplitter,
     QTableWidget,
     QTableWidgetItem,
     QWidget,
@@ -119,8 +122,16 @@ def scrolling(widget: QWidget) -> QScrollArea:
     """Put a widget in an area that scrolls when it does not fit."""
     area = QScrollArea(widgetResizable=True)
     area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # it follows the focus of what is in it
     area.setWidget(widget)
     return area
+
+
+def shrinkable(part: QWidget | QLayout) -> QScrollArea:
+    """Let a part shrink to its least size, and only then scroll, so that the window never grows."""
+    holder = QSplitter()  # it has no layout, which would ask for the height that it likes best
+    holder.addWidget(part if isinstance(part, QWidget) else framed(part))
+    return scrolling(holder)
 
 
 def empty(layout: QLayout) -> None:
@@ -131,6 +142,23 @@ def empty(layout: QLayout) -> None:
             widget.deleteLater()
         elif inner := item.layout():
             empty(inner)
+
+
+class ElidedLabel(QLabel):
+    """One line of plain text that takes what room there is. Its tip has the whole of it."""
+
+    def __init__(self, text: str = "", role: str = "quiet", *, in_middle: bool = False) -> None:
+        super().__init__(text)
+        self._where = Qt.TextElideMode.ElideMiddle if in_middle else Qt.TextElideMode.ElideRight
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setProperty("role", role)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        text = self.fontMetrics().elidedText(self.text(), self._where, self.width())
+        self.setToolTip("" if text == self.text() else f"<p>{html.escape(self.text())}</p>")
+        with QPainter(self) as painter:
+            painter.drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, text)
 
 
 class Readout(QWidget):

@@ -1,13 +1,15 @@
 """Draws a Chart with pyqtgraph. Its curves are made once and used again, so that nothing leaks."""
 
 import html
+import math
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, QPointF, Qt, Signal
-from PySide6.QtGui import QMouseEvent
+from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QFocusEvent, QKeyEvent, QMouseEvent, QPainter, QPalette, QPen
+from PySide6.QtWidgets import QWidget
 
 from calibration.curves import Array
 from daq_app.analysis.presentation.charts import Chart, Trace
@@ -29,10 +31,32 @@ _MARGINS = (2, 8, 10, 2)  # pixels: left, top, right and bottom
 _ALL_DIGITS_WITHIN = 0.7  # decades of a log axis, in which every digit has room for a label
 _SOME_DIGITS_WITHIN = 3  # decades, in which 1, 2 and 5 have
 
+_LEAST_SIZE = (200, 130)  # pixels; in less, the axes leave no room for a curve
+_LABEL_OVERHANG = 12  # pixels by which the y label may be longer than its axis
+_LEAST_LABEL_SIZE = 6.5  # points
+_TICK_FILL = [(0, 0.8), (2, 0.5)]  # with so many labels, the share of an axis that they may fill
+_FINEST_PLAIN_TICK = 1e-7  # finer ones would take the room of the plot
+_ZOOM_KEYS = {Qt.Key.Key_Plus: 0.8, Qt.Key.Key_Equal: 0.8, Qt.Key.Key_Minus: 1.25}  # times the span
+_PAN_KEYS = {  # shares of the span, rightwards and upwards
+    Qt.Key.Key_Left: (-0.1, 0.0),
+    Qt.Key.Key_Right: (0.1, 0.0),
+    Qt.Key.Key_Up: (0.0, 0.1),
+    Qt.Key.Key_Down: (0.0, -0.1),
+}
+
 Position = TypeVar("Position", float, Array)
 
 
-class _PlainLogAxis(pg.AxisItem):  # type: ignore[misc]
+class _PlainAxis(pg.AxisItem):  # type: ignore[misc]
+    def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:  # noqa: N802
+        """Small numbers in full, where pyqtgraph writes 5e-05."""
+        texts: list[str] = super().tickStrings(values, scale, spacing)
+        if self.logMode or not _FINEST_PLAIN_TICK < spacing < 1:
+            return texts
+        decimals = math.ceil(-math.log10(spacing))
+        pairs = zip(values, texts, strict=True)
+        return [f"{value:z.{decimals}f}" if "e-" in text else text for value, text in pairs]
+
     def logTickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:  # noqa: N802
         """Plain numbers, and only as many as there is room for."""
         decades = abs(self.range[1] - self.range[0])
@@ -53,7 +77,8 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
 
     def __init__(self, *, legend_beside: bool = False) -> None:
         """With `legend_beside`, the legend has room of its own, and can hide no curve."""
-        super().__init__(enableMenu=False, axisItems={"bottom": _PlainLogAxis("bottom")})
+        axes = {side: _PlainAxis(side) for side in ("left", "bottom")}
+        super().__init__(enableMenu=False, axisItems=axes)
         self._legend_beside = legend_beside
         self._y_label = ""
         self._curves: list[pg.PlotDataItem] = []
@@ -75,8 +100,10 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
         for side in ("left", "bottom"):
             self.getAxis(side).enableAutoSIPrefix(False)
             self.getAxis(side).setStyle(maxTickLevel=1)
-        self.setMinimumSize(200, 90)
-        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # it has nothing for the keyboard to do
+        self.getAxis("bottom").setStyle(textFillLimits=_TICK_FILL)
+        self.setMinimumSize(*_LEAST_SIZE)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.setAccessibleName("Plot")
         if legend_beside:
             self._legend.setParentItem(self.plotItem)
             self._legend.anchor((1, 0), (1, 0))
@@ -100,6 +127,38 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         self.enableAutoRange()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        """Zoom with + and -, move with the arrows, and show all of it with Home."""
+        box = self.plotItem.vb
+        key = Qt.Key(event.key())
+        if key == Qt.Key.Key_Home:
+            self.enableAutoRange()
+        elif key in _ZOOM_KEYS:
+            box.scaleBy([_ZOOM_KEYS[key]] * 2)
+        elif key in _PAN_KEYS:
+            right, up = _PAN_KEYS[key]
+            span = box.viewRect()
+            up = -up if self._chart.downwards else up
+            box.translateBy(x=right * span.width(), y=up * span.height())
+        else:
+            event.ignore()
+            return
+        self._plot()
+
+    def focusNextPrevChild(self, forwards: bool) -> bool:  # noqa: N802
+        return QWidget.focusNextPrevChild(self, forwards)  # its scene has nothing to focus on
+
+    def focusInEvent(self, event: QFocusEvent) -> None:
+        self.viewport().update()
+
+    def focusOutEvent(self, event: QFocusEvent) -> None:
+        self.viewport().update()
+
+    def drawForeground(self, painter: QPainter, exposed: QRectF) -> None:  # noqa: N802
+        if self.hasFocus():
+            painter.setPen(QPen(self.palette().color(QPalette.ColorRole.Highlight), 3))
+            painter.drawRect(self.sceneRect())
 
     def x_position(self, x: Position) -> Position:
         """Return where a value lies along the x axis, which may be logarithmic."""
@@ -146,14 +205,19 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
         self.plotItem.layout.activate()
 
     def _fit_y_label(self) -> None:
-        """Break the label into two lines where the plot is too low for it."""
+        """Break the label into two lines, and then make it smaller, where the plot is too low."""
         text = self._y_label
         lines = [text]
-        if self.fontMetrics().horizontalAdvance(text) > self.plotItem.vb.height():
+        length_of = self.fontMetrics().horizontalAdvance
+        room = self.plotItem.vb.height() + _LABEL_OVERHANG
+        if length_of(text) > room and " " in text:
             spaces = [place for place, letter in enumerate(text) if letter == " "]
-            middle = min(spaces, key=lambda place: abs(place - len(text) / 2), default=len(text))
+            middle = min(spaces, key=lambda place: abs(place - len(text) / 2))
             lines = [text[:middle], text[middle + 1 :]]
-        markup = f"<center>{'<br>'.join(map(html.escape, lines))}</center>"
+        share = min(room / max(*map(length_of, lines), 1), 1.0)
+        size = max(share * self.font().pointSizeF(), _LEAST_LABEL_SIZE)
+        words = "<br>".join(map(html.escape, lines))
+        markup = f"<center style='font-size: {size:.1f}pt'>{words}</center>"
         axis = self.getAxis("left")
         if markup != axis.labelText:
             axis.setLabel(markup, **axis.labelStyle)

@@ -153,7 +153,7 @@ class Form(QWidget):
             return box
         if options := dict(entry.options) or {one: title_of(one) for one in choices_of(entry.kind)}:
             if entry.value is None:
-                options = {"": ""} | options
+                options = {"": entry.hint} | options
             value = text_of(entry.value)
             options.setdefault(value, value)  # a wrong one in a file is shown, and then refused
             combo = named_choice(options, self.edited.emit, width=6)

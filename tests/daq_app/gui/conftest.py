@@ -6,15 +6,21 @@ from pathlib import Path
 
 import pytest
 from PySide6.QtCore import QEvent
-from PySide6.QtWidgets import QAbstractButton, QApplication
+from PySide6.QtGui import QDesktopServices
+from PySide6.QtWidgets import QAbstractButton, QApplication, QMenu
 
 from benchmarks.wire import ask
 from daq_app import gui
+from daq_app.commissioning.new_rig import discovery
 from daq_app.errors import TriaxError
-from daq_app.gui.dialogs import messages
+from daq_app.gui import background
+from daq_app.gui.dialogs import messages, watching
 from daq_app.gui.theme import Preferences
 from daq_app.gui.window import Window
+from daq_app.ipc.monitor_process import MonitorState
 from daq_app.ipc.registry import unfinished_records
+from drivers.errors import PortError
+from tests.daq_app.gui.usable import LARGE_WINDOW, SMALL_WINDOW
 
 _watching = []
 _GUI_FOLDER = Path(gui.__file__).parent.as_posix()
@@ -43,7 +49,7 @@ def window(qtbot):
     """Every test that uses it also shows that the GUI thread opens no file, socket or process."""
     gc.disable()  # as the product does: Qt's objects must not be freed on another thread
     made = Window(Preferences(last={"folder": str(Path.cwd())}))
-    made.resize(1366, 740)
+    made.resize(SMALL_WINDOW)
     made.show()
     _watching.append(opened := [])
     yield made
@@ -63,18 +69,58 @@ def window(qtbot):
 
 
 @pytest.fixture
+def large_window(window):
+    """With room for all four plots."""
+    window.resize(LARGE_WINDOW)
+
+
+@pytest.fixture
+def nothing_opens(monkeypatch):
+    """Whatever is typed as an address, no port is opened, and no name is looked up."""
+
+    def refuse(*_):
+        raise PortError("there is no such port")
+
+    monkeypatch.setattr("daq_app.hardware.ports.open_transport", refuse)
+    monkeypatch.setattr("daq_app.ipc.registry.canonical_names", lambda address, **_: {address})
+    monkeypatch.setattr("drivers.acquisition.ni_daqmx.NiDaqmx.connect", refuse)
+    monkeypatch.setattr(discovery, "identify", refuse)
+    monkeypatch.setattr(discovery, "available_ports", dict)
+    monkeypatch.setattr(watching, "send_test", lambda settings: {})
+    monkeypatch.setattr(watching, "page_addresses", lambda settings: [])
+    for name in ("start_monitor", "restart_monitor"):
+        monkeypatch.setattr(watching, name, lambda settings: MonitorState())
+    monkeypatch.setattr(QDesktopServices, "openUrl", lambda _: False)
+
+
+@pytest.fixture
 def user(qtbot, window, monkeypatch):
     class User:
         def wait(self, condition):
             qtbot.waitUntil(lambda: bool(condition()), timeout=90_000)
             return condition()
 
+        def settle(self):
+            """Wait for the work in the background, but for what reads a rig until it is stopped."""
+            jobs = background._dispatcher()._jobs
+            while any("Stream" not in repr(job.work) for job in jobs.values()):
+                qtbot.wait(1)
+            QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+        def menu_items(self):
+            menus = window.menuBar().findChildren(QMenu)
+            items = (item for menu in menus for item in menu.actions() if item.text())
+            return {item.text().replace("&", ""): item for item in items}
+
+        def choose_menu(self, text):
+            self.menu_items()[text].trigger()
+
         def page(self, kind):
             return self.wait(lambda: isinstance(p := window.tabs.currentWidget(), kind) and p)
 
         def click(self, text):
             def find():
-                buttons = (w for w in QApplication.allWidgets() if isinstance(w, QAbstractButton))
+                buttons = window.findChildren(QAbstractButton)
                 return next(
                     (b for b in buttons if b.text() == text and b.isVisible() and b.isEnabled()),
                     None,

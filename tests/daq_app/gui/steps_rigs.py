@@ -113,6 +113,7 @@ def new_rig(window, user, monkeypatch, served, name="Cell 3"):
 def choose_rig(window, user, name="Cell 3"):
     """Go to the start page, and choose a rig in its list."""
     window.tabs.setCurrentWidget(window.start_page)
+    window.start_page.refresh()  # sooner than it would by itself
     rigs = window.start_page.rigs
     user.wait(lambda: name in [rig.title for rig, _ in rigs.rigs])
     rigs.table.selectRow([rig.title for rig, _ in rigs.rigs].index(name))
@@ -147,7 +148,7 @@ def open_panel(window, user, name="Cell 3"):
     return panel
 
 
-def mount(window, user, name="Cell 3", cell_kpa=20, advance_mm=0.05):
+def mount(window, user, name="Cell 3", cell_kpa=13, advance_mm=0.05):
     """On the rig panel, raise the cell pressure, open the drain and bring the ram nearer.
 
     The panel is returned, and is left open: starting a test takes the rig from it.

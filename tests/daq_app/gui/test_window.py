@@ -11,7 +11,6 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QImage
 
 from benchmarks.faults import QUICK
-from benchmarks.trials import trial
 from benchmarks.wire import ask, served, started, until
 from daq_app.gui.dialogs import messages
 from daq_app.gui.dialogs.import_log import ImportDialog
@@ -19,6 +18,7 @@ from daq_app.gui.pages.live import LivePage
 from daq_app.gui.pages.replay import ReplayPage
 from daq_app.gui.theme import DARK, LIGHT
 from daq_app.hardware.rig_io import Hardware, SetPoints
+from daq_app.ipc.registry import unfinished_records
 from daq_app.ipc.watches import rig_taken
 from daq_app.record.recovery import open_record
 from daq_app.settings.rig.loading import load_rig
@@ -31,11 +31,13 @@ def pixels(view, colour=LIGHT.curves[0]):
     return int((np.frombuffer(image.constBits(), np.uint32) == QColor(colour).rgb()).sum())
 
 
-def test_a_whole_test(window, user, qtbot):
+def test_a_whole_test(window, large_window, user, qtbot):
     user.click("New test")
     setup = window.tabs.currentWidget()
     user.wait(lambda: setup.plan)
-    user.type(setup.protocol.settings.fields["max_strain"], "12,0 %")
+    typed = {"max_strain": "12,0 %", "strain_rate": "0.1 %/min", "target_b": "0"}
+    for key, text in typed.items():
+        user.type(setup.protocol.settings.fields[key], text)
     user.choose(setup.speed, "300 × real time")
     user.type(setup.out, str(Path("t.h5").absolute()))
     user.click("Start the test")
@@ -46,7 +48,7 @@ def test_a_whole_test(window, user, qtbot):
             live.status
             and live.status["stage"] == "shear"
             and live.status["progress"]
-            and live.status["progress"] > 0.1
+            and live.status["progress"] > 0.02
         )
     )
     user.click("Hold (F9)")
@@ -59,6 +61,8 @@ def test_a_whole_test(window, user, qtbot):
     user.type(live.note, "<b>Fine</b>")
     qtbot.keyClick(live.note, Qt.Key.Key_Return)
     user.wait(lambda: not live.note.text())
+    user.type(live.controls.fields["strain_rate"], "2 %/min\r")
+    user.wait(lambda: "operator set" in live.controls.answer.text())
     user.click("Resume")
     user.click("End, and keep the pressures…")
     user.click("Stop")
@@ -76,9 +80,9 @@ def test_a_whole_test(window, user, qtbot):
     assert "<b>Fine</b>" in "".join(page.extract_text() for page in PdfReader("r.pdf").pages)
 
 
-def test_killing_a_window_changes_nothing(window, user, triax):
+def test_killing_a_window_changes_nothing(window, user, short_test):
     path, run = Path("t.h5").absolute(), ("--rig", "sim", "--specimen", "toyoura-dense")
-    with started("run", QUICK, *run, "--set=rest=5min", "--out", path, "--speed", "30", "--quiet"):
+    with started("run", QUICK, *run, "--set=rest=9h", "--out", path, "--speed", "60", "--quiet"):
         until(lambda: ask(path))
         with started("replay", path):
             until(lambda: ask(path)["stage"] in ("unload", "wait"))
@@ -89,13 +93,18 @@ def test_killing_a_window_changes_nothing(window, user, triax):
         window.close()
         assert window.isVisible()  # it first says that the test goes on
         user.click("Cancel")
+        until(lambda: ask(path)["stage"] == "wait")
+        ask(path, "stop")
         user.page(ReplayPage)
-    undisturbed = trial(QUICK, "toyoura-dense", "rest=5min").record
+    undisturbed = open_record(short_test)
+    rows = undisturbed.stages[-1].rows.start  # all but the rest at its end
     for name, values in open_record(path).columns.items():
-        np.testing.assert_array_equal(values, undisturbed.columns[name])
+        np.testing.assert_array_equal(values[:rows], undisturbed.columns[name][:rows])
 
 
-def test_a_killed_test_is_resumed_from_its_page(window, user, tmp_path):
+def test_a_killed_test_is_resumed_after_a_question_if_its_rig_has_changed(
+    window, user, tmp_path, triax
+):
     path, script = Path("t.h5").absolute(), Path("rest.py").absolute()
     script.write_text("import protocols as p\ndef rest():\n    yield p.Wait('1 h')\n")
     with served(tmp_path) as rig:
@@ -105,34 +114,20 @@ def test_a_killed_test_is_resumed_from_its_page(window, user, tmp_path):
         before = user.page(ReplayPage)
         assert "interrupted" in before.banner.text()
         rows = before.record.rows
-        user.click("Resume the test…")
-        live = user.page(LivePage)
-        user.wait(lambda: live.view.test and live.view.test.record.rows > rows + 5)
-        user.click("Stop…")
-        user.click("Stop")
-        record = user.page(ReplayPage).record
-    assert record.outcome == "stopped" and [gap.row for gap in record.of_kind("gap")] == [rows]
-
-
-def test_resuming_a_changed_rig_asks_first(window, user, tmp_path, triax):
-    path, script = Path("t.h5").absolute(), Path("rest.py").absolute()
-    script.write_text("import protocols as p\ndef rest():\n    yield p.Wait('1 h')\n")
-    with served(tmp_path) as rig:
-        with started("run", script, "--rig", rig, "--specimen", "toyoura-dense", "--out", path):
-            until(lambda: ask(path).get("rows", 0) > 20)
         until(lambda: b"The guardian" in Path("t.h5.journal").read_bytes())
         loaded = load_rig(str(rig))
         with rig_taken(loaded.addresses, 10), closing(Hardware(loaded)) as hardware:
             assert hardware.make_safe(SetPoints(cell=150.0))
         time.sleep(1)  # for the cell to follow
         assert triax("resume", path, "--detach").status == 2
-        window.open(path)
         user.click("Resume the test…")
         user.click("Go on")
-        user.page(LivePage)
+        live = user.page(LivePage)
+        user.wait(lambda: live.view.test and live.view.test.record.rows > rows + 5)
         user.click("Stop…")
         user.click("Stop")
-        user.page(ReplayPage)
+        record = user.page(ReplayPage).record
+    assert record.outcome == "stopped" and [gap.row for gap in record.of_kind("gap")] == [rows]
 
 
 def test_a_list_of_stages_is_set_up_like_a_script(window, user, monkeypatch):
@@ -177,8 +172,13 @@ def test_errors_show_beside_their_fields(window, user):
     user.wait(lambda: fields["height"].property("role") == "wrong")
     assert not setup.start.isEnabled() and "has no unit" in setup.problem.text()
     user.type(fields["height"], "4 in")
+    for key, text in {"strain_rate": "2 %/min", "max_strain": "2 %", "target_b": "0"}.items():
+        user.type(setup.protocol.settings.fields[key], text)
+    running = []
     user.click("Rehearse")
-    user.wait(lambda: setup.rehearsal.table.rows[0][0] == "It fits this rig.")
+    table = setup.rehearsal.table
+    user.wait(lambda: running.extend(unfinished_records()) or "fits" in table.rows[0][0])
+    assert not running  # a rehearsal is no test, to be held or to raise an alarm
 
 
 def test_columns_are_assigned_in_the_import_dialog(window, user):
@@ -193,7 +193,7 @@ def test_columns_are_assigned_in_the_import_dialog(window, user):
     assert user.wait(lambda: replay.results)["failure"]["phi_deg"] == pytest.approx(30)
 
 
-def test_themes_units_and_a_series(window, user, short_test):
+def test_themes_units_and_a_series(window, large_window, user, short_test):
     window.open(short_test)
     replay = user.page(ReplayPage)
     replay.slider.setValue(replay.test.span("shear").start + 5)
@@ -209,7 +209,7 @@ def test_themes_units_and_a_series(window, user, short_test):
 
 
 @pytest.mark.parametrize("number", [1, 2])
-def test_gds_logs_replay(window, user, shared, number):
+def test_gds_logs_replay(window, large_window, user, shared, number):
     window.open(shared / f"data/gds/2023-1-{number}.gds")
     replay = user.page(ReplayPage)
     user.wait(lambda: "false volume change" in replay.banner.text())

@@ -25,7 +25,16 @@ from daq_app.gui.model.results.after_test import (
 from daq_app.gui.model.results.reviewed import Change
 from daq_app.gui.model.results.words import OPTIONS, for_the_window
 from daq_app.gui.panels.results.reviewer import NameField, Reviewer
-from daq_app.gui.widgets.basic import button, column, framed, label, row, say, scrolling
+from daq_app.gui.widgets.basic import (
+    ElidedLabel,
+    button,
+    column,
+    framed,
+    label,
+    row,
+    say,
+    scrolling,
+)
 from daq_app.gui.widgets.forms import Entry, Form
 
 _SIZE = QSize(880, 600)  # pixels
@@ -88,10 +97,8 @@ class AfterTestDialog(ResultsDialog):
             box.setMinimumHeight(_THUMBNAIL.height() + 8)
             box.setSizePolicy(box.sizePolicy().horizontalPolicy(), box.sizePolicy().Policy.Ignored)
         sheet = scrolling(framed(row(left, right, grow=[left, right])))
-        sheet.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         facts = [entry for entry in analysis.review.entries if entry not in analysis.review.choices]
-        last = label(f"Last entered by {signed(facts[-1])}" if facts else "", "quiet")
-        last.setMinimumWidth(1)
+        last = ElidedLabel(f"Last entered by {signed(facts[-1])}" if facts else "")
         cancel = button("Cancel", self.close)
         buttons = row(label("Your name"), self.name, last, self._save, cancel, grow=[last])
         self.setLayout(column(sheet, self.said, buttons, grow=[sheet], margin=10))

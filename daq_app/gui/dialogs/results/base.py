@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import shiboken6
-from PySide6.QtCore import QSize, Qt
+from PySide6.QtCore import QSize
 from PySide6.QtWidgets import QWidget
 
 from daq_app.errors import TriaxError
@@ -14,19 +14,15 @@ from daq_app.gui.theme import Preferences
 from daq_app.gui.widgets.basic import label, say
 
 PICTURES = "Pictures (*.png *.jpg *.jpeg);;All files (*)"
-_FRAME = QSize(16, 48)  # pixels that the window's border and title take
 _LONGEST_MESSAGE = 400  # characters; a refusal may quote all that was typed
 
 
 class ResultsDialog(GuardedDialog):
-    """A dialog that fits the screen, has a line for messages, and is deleted when it closes."""
+    """A dialog that has a line for messages."""
 
     def __init__(self, owner: QWidget, title: str, preferences: Preferences, size: QSize) -> None:
-        super().__init__(owner)
+        super().__init__(owner, title, size)
         self.preferences = preferences
-        self.setWindowTitle(title)
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.resize(size.boundedTo(self.screen().availableSize() - _FRAME))
         self.said = label(wrap=True)
         self.said.setMinimumWidth(1)  # a word of any length must not widen the dialog
         self.said.hide()

@@ -13,7 +13,7 @@ from daq_app.gui.dialogs.results.after_test import check_picture
 from daq_app.gui.dialogs.results.base import PICTURES, ResultsDialog
 from daq_app.gui.model.results.words import CRITERIA
 from daq_app.gui.theme import Preferences
-from daq_app.gui.widgets.basic import button, column, label, row
+from daq_app.gui.widgets.basic import button, column, label, row, shrinkable
 from daq_app.gui.widgets.forms import Entry, Form
 from daq_app.settings.laboratory import Laboratory, change_laboratory, read_laboratory
 
@@ -59,7 +59,8 @@ class LaboratoryDialog(ResultsDialog):
         self._save.setEnabled(False)
         what = label("These are set once, for your account, and go into every report.", "quiet")
         buttons = row(None, self._save, button("Cancel", self.close))
-        self.setLayout(column(what, self.form, self.address, files, self.said, buttons, margin=10))
+        body = shrinkable(column(what, self.form, self.address, files))
+        self.setLayout(column(body, self.said, buttons, grow=[body], margin=10))
         in_background(self, read_laboratory, self._fill, self.refuse)
 
     def _fill(self, laboratory: Laboratory) -> None:

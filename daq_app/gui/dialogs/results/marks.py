@@ -18,7 +18,7 @@ from daq_app.gui.model.results.reviewed import Change, setting
 from daq_app.gui.model.results.tables import outcome_of_mark
 from daq_app.gui.panels.results.choices import ChoiceList
 from daq_app.gui.panels.results.reviewer import NameField, Reviewer
-from daq_app.gui.widgets.basic import button, choice, column, framed, label, row, say
+from daq_app.gui.widgets.basic import button, choice, column, framed, label, row, say, shrinkable
 from daq_app.gui.widgets.chart_view import ChartView
 
 _SIZE = QSize(1150, 640)  # pixels
@@ -96,7 +96,7 @@ class MarksDialog(ResultsDialog):
         )
         side.setFixedWidth(_SIDE_WIDTH)
         plot = column(self._advice, self.view, grow=[self.view])
-        self.setLayout(row(plot, side, grow=[plot], margin=10))
+        self.setLayout(column(shrinkable(row(plot, side, grow=[plot], margin=10))))
 
     def unsaved(self) -> str:
         is_lost = self._is_moved or self.reason.text().strip()

@@ -23,7 +23,7 @@ from daq_app.gui.dialogs.results.laboratory import LaboratoryDialog
 from daq_app.gui.model.results.project import with_identity
 from daq_app.gui.model.results.words import for_the_window
 from daq_app.gui.theme import Preferences
-from daq_app.gui.widgets.basic import button, column, label, row, say
+from daq_app.gui.widgets.basic import button, column, label, row, say, shrinkable
 from daq_app.gui.widgets.forms import Entry, Form
 from daq_app.report import Progress
 from daq_app.settings.laboratory import Laboratory, read_laboratory
@@ -81,7 +81,8 @@ class ReportDialog(ResultsDialog):
             None,
             button("Close", self.close),
         )
-        self.setLayout(column(letterhead, self.form, self.said, None, buttons, margin=10))
+        body = shrinkable(column(letterhead, self.form, None))
+        self.setLayout(column(body, self.said, buttons, grow=[body], margin=10))
         entries = [
             Entry(key, issue.get(key, ""), str, hint, title=title, tip=hint)
             for key, (title, hint) in _FIELDS.items()

@@ -5,27 +5,39 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from typing import Generic, TypeVar
 
-from PySide6.QtCore import QSize, Qt
+from PySide6.QtCore import QSize
 from PySide6.QtWidgets import QWidget
 
+from daq_app.commissioning.rig_panel import ENDS_THE_WATCH, close_panel, is_under_watch
 from daq_app.errors import TriaxError
 from daq_app.gui.background import in_background, on_gui_thread
-from daq_app.gui.dialogs.messages import GuardedDialog
+from daq_app.gui.dialogs.messages import GuardedDialog, confirm
 
 Item = TypeVar("Item")
 
 SIMULATED = "SIMULATED: a computer model answers, and no real instrument."
-_FRAME = QSize(16, 40)  # pixels that a window's border and title take
 
 
 class RigDialog(GuardedDialog):
-    """A dialog that fits the screen, and is deleted when it closes."""
+    """A dialog that outlives the tab that opened it."""
 
     def __init__(self, owner: QWidget, title: str, size: QSize) -> None:
-        super().__init__(owner.window())  # so that it outlives the tab that opened it
-        self.setWindowTitle(title)
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.resize(size.boundedTo(self.screen().availableSize() - _FRAME))
+        super().__init__(owner.window(), title, size)
+
+    def ask_to_end_watch(self, then: Callable[[], object]) -> None:
+        """Ask whether to go on after an `UnderWatchError`."""
+        confirm(self, f"{ENDS_THE_WATCH}\n\nGo on all the same?", "End the watch", then)
+
+
+class UnderWatchError(TriaxError):
+    """The instruments were not taken, since Triax is watching a pressure through them."""
+
+
+def free_instruments(rig_name: str, addresses: list[str], *, may_end_watch: bool) -> None:
+    """Close a rig's panel, so that its instruments can be read. It asks engines."""
+    if not may_end_watch and is_under_watch(rig_name, addresses):
+        raise UnderWatchError("Not connected, since the rig is under pressure.")
+    close_panel(rig_name)
 
 
 class Stream(Generic[Item]):

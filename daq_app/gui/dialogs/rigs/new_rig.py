@@ -1,5 +1,6 @@
 """The first step of a new rig: its name, and what is plugged into this computer."""
 
+from daq_app.gui.widgets.basic import shrinkable
 from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtWidgets import (
     QFormLayout,
@@ -77,7 +78,7 @@ class NewRigDialog(RigDialog):
         body = row(left, self.found)
         body.setStretch(0, 2)
         body.setStretch(1, 3)
-        self._finding = framed(column(label(instructions, wrap=True), body, grow=[body]))
+        self._finding = shrinkable(column(label(instructions, wrap=True), body, grow=[body]))
         last = row(
             self.note,
             button("Help", lambda: main_window(self).open_manual("rig-file")),

@@ -45,10 +45,12 @@ class DismantlingDialog(QDialog):
         self._release = button("Release the pressures", self._begin, "primary")
         self._sheet = button("Enter the after-test data…", self._open_sheet)
         self._sheet.setEnabled(False)
-        buttons = row(None, self._release, self._sheet, button("Close", self.reject))
+        close = button("Close", self.reject)
+        buttons = row(None, self._release, self._sheet, close)
         lines = column(*self._steps, self.state, None, buttons, margin=12)
         lines.setSpacing(10)
         self.setLayout(lines)
+        close.setFocus()  # or a second press of Space would release the pressures
 
     def _open_sheet(self) -> None:
         self.accept()

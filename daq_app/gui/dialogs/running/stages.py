@@ -4,7 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import cast
 
-from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtCore import QSize, QTimer, Signal
 from PySide6.QtWidgets import QWidget
 
 from daq_app.errors import TriaxError
@@ -18,7 +18,7 @@ from daq_app.ipc.link import ask
 from daq_app.ipc.status import StagesToCome
 from daq_app.settings.stage_list import ListedStage
 
-_SIZE = (860, 450)  # pixels
+_SIZE = QSize(860, 450)  # pixels
 _TYPING_PAUSE = 300  # ms after the last key, before the engine is asked to check the stages
 _MAX_ANSWER_LENGTH = 400  # characters; a message may quote all that was typed
 _ABOUT = "These follow the present stage. Nothing changes until you apply them."
@@ -35,10 +35,7 @@ class StagesDialog(GuardedDialog):
     applied = Signal()
 
     def __init__(self, owner: QWidget, path: Path, preferences: Preferences) -> None:
-        super().__init__(owner)
-        self.setWindowTitle(f"Stages to come: {path.stem}")
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.resize(*_SIZE)
+        super().__init__(owner, f"Stages to come: {path.stem}", _SIZE)
         self._path = path
         self._preferences = preferences
         self._begun: int | None = None

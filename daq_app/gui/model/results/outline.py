@@ -105,7 +105,7 @@ def _sample_line(series: Series, sample: Sample, keys: Sequence[str], system: Sy
         cohesion = written("c_kpa", envelope.c_kpa, system)
         line.note = f"c′ = {cohesion}, φ′ = {written('phi_deg', envelope.phi_deg)}"
         if any(point.stage and ended_early(point.stage) for point in sample.points):
-            line.note += ", with a test that did not reach failure"
+            line.note += " (too low)"
     for point in sample.all:
         figures = _figures(point)
         known = {key: figures[key] for key in figures if math.isfinite(figures[key])}
@@ -209,7 +209,7 @@ def fit_rows(series: Series, system: System) -> summary.Table:
 def warnings(series: Series, system: System) -> list[str]:
     """Return what the reader of a project must be told."""
     early = [
-        f"{point.name}: q was still rising when its shear ended, so it gives too low a strength. "
+        f"{point.name}: did not reach failure, so it lowers the envelope. "
         "Untick it, or choose its failure point."
         for point in series.points
         if point.stage and ended_early(point.stage)

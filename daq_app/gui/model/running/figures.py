@@ -59,6 +59,9 @@ def stage_figures(test: DisplayedTest, status: Status) -> Figures:
         return {"τ/σn": _ratio(test, "shear_stress", "normal_stress")} | speed
     kind = test.stage_kind
     rate = {"Strain rate": _UNKNOWN if stopped else _per_minute(test, "axial_strain")}
+    if test.is_in_total_stress:
+        half = {"su, as q/2": test.unit("q").text(abs(_now(test, "q")) / 2)}
+        return (half | rate if kind in _SHEARING else {}) | {"Drain": "shut"} | speed
     axial = {"σ′a": _text(test, "sigma_a_eff")}
     figures = {}
     if kind == StageKind.SATURATE:

@@ -14,7 +14,7 @@ from daq_app.record.journal import journal_of
 from daq_app.safety.codes import Alarm
 
 _STATUS_TIMEOUT = 3.0  # s, so that one silent engine does not hold up the others
-_RELEASE = "To release it, choose its rig on the Start tab, and then Rig panel."
+LEFT_UNDER_PRESSURE = "left-under-pressure"  # the code of a notice, once a test is over
 
 
 class Notice(NamedTuple):
@@ -51,15 +51,14 @@ def notice_of(status: Status) -> Notice | None:
 
 
 def find_tests(seen: Collection[Path]) -> dict[Path, FoundTest]:
-    """Ask every engine and every watch. One that was `seen` before and has died is an alarm."""
+    """Ask every engine and every watch. One that has died is an alarm, if it was `seen`."""
     found = {}
     for path in dict.fromkeys([*watched_records(), *seen]):
         if watch := watch_of(path):
             cell = watch["pressures"].get("cell_pressure")
             pressure = "under pressure" if cell is None else f"at {cell:.0f} kPa"
-            left = Notice(
-                "prompt", f"No test is running, and the cell is still {pressure}. {_RELEASE}"
-            )
+            text = f"No test is running, and the cell is still {pressure}."
+            left = Notice("prompt", text, LEFT_UNDER_PRESSURE)
             alarm = Notice("alarm", watch["alarm"]) if watch["alarm"] else None
             found[path] = FoundTest(running=False, notice=alarm or left, ended=True)
     for path in unfinished_records():
@@ -67,9 +66,11 @@ def find_tests(seen: Collection[Path]) -> dict[Path, FoundTest]:
             found[path] = FoundTest(True, notice_of(status_of(path, _STATUS_TIMEOUT)))
         except NotRunningError:
             watched = found[path].notice if path in found else None
-            died = path in seen and journal_of(path).exists() and not is_panel_record(path)
+            # One that is watched has a specimen under pressure, which a resume can still save.
+            matters = path in seen or watched
+            died = matters and journal_of(path).exists() and not is_panel_record(path)
             if died and not (watched and watched.kind == "alarm"):
-                text = "This test was interrupted. Look at the rig, and then resume the test."
+                text = "This test was interrupted. Look at the rig, and then resume or end it."
                 found[path] = FoundTest(False, Notice("alarm", text))
         except TriaxError as error:
             found[path] = FoundTest(True, Notice("alarm", str(error).removeprefix(f"{path}: ")))

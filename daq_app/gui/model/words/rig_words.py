@@ -96,7 +96,7 @@ _PAIRS = "Or give points, each as one amount = another, with ; between them."
 _MANUAL = "The manual's page on connecting a rig gives its form."
 _FIELDS = {
     "name": Words("Name", "What the rig is called in lists and reports.", "such as Cell 3"),
-    "kind": Words("Kind", "A triaxial cell, or a shear box."),
+    "kind": Words("Kind", "A triaxial cell, or a shear box.", "Triaxial, unless chosen"),
     "period": Words(
         "Time between readings", "Raised by itself if the instruments are slower.", "1 s"
     ),

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtWidgets import QApplication, QSizePolicy
+from PySide6.QtWidgets import QApplication
 
 from daq_app.commissioning.rig_list import ListedRig
 from daq_app.commissioning.rig_panel import end_engine
@@ -17,7 +17,7 @@ from daq_app.gui.model.running.notices import notice_of
 from daq_app.gui.model.words.plain import plain
 from daq_app.gui.pages.base import MAX_TITLE_LENGTH, Notice, Page
 from daq_app.gui.theme import Preferences
-from daq_app.gui.widgets.basic import button, label, say
+from daq_app.gui.widgets.basic import ElidedLabel, button, label, say
 from daq_app.ipc.link import ask
 from daq_app.ipc.status import Status
 from daq_app.record.model import Record
@@ -42,11 +42,11 @@ class EnginePage(Page):
         self.mark = label("SIMULATED", "warning")
         if not rig.simulated:
             self.mark.hide()
-        self.health = label("", "quiet")
-        self.health.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.health = ElidedLabel()
         self.banner = label(wrap=True)
         self.banner.hide()
         self.answer = label(wrap=True)
+        self.answer.setMinimumWidth(1)  # a word of any length must not widen the window
         self.hold_button = button(
             "Hold (F9)", self.hold, "hold", "Stop the frame, and keep the pressures"
         )

@@ -16,6 +16,7 @@ from daq_app.gui.navigation import main_window
 from daq_app.gui.pages.rigs.panel import RigPanelPage
 from daq_app.gui.pages.rigs.proof import ProofPage
 from daq_app.gui.theme import Preferences
+from daq_app.record.recovery import open_record
 from daq_app.settings.rig.loading import Rig
 from daq_app.settings.toml import Source
 
@@ -75,6 +76,15 @@ def show_engine(owner: QWidget, record: Path, preferences: Preferences) -> None:
             page.follow(record)
 
     in_background(owner, find, show)
+
+
+def offer_release(owner: QWidget, record: Path, preferences: Preferences) -> None:
+    """Show the panel of the rig that a test has left under pressure, and offer to release that."""
+    in_background(
+        owner,
+        lambda: listed_rig(open_record(record).header.about["rig"]),
+        lambda rig: show_panel(owner, rig, preferences).offer_release(),
+    )
 
 
 def calibrate(owner: QWidget, rig: ListedRig, preferences: Preferences) -> None:

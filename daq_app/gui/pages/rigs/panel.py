@@ -1,7 +1,7 @@
 """The rig panel: live values, zeroing, jogging, pressures and the drain, with no test running."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -43,9 +43,14 @@ _LONGEST_ENTRY = 40  # characters
 _PRESSURES = ("cell_pressure", "back_pressure", "pore_pressure")
 _DRAIN = {1.0: "Open", 0.0: "Shut"}
 _AS_FOUND = "As it was found"
+_RELEASE_QUESTION = (
+    "Shut the drain, and lower the back and cell pressures to zero? This cannot be undone.\n\n"
+    "The ram does not move. If it is still on the specimen, cancel, and Back off first."
+)
+_RELEASING = "Releasing. Look at the rig's own gauge before you open the cell."
 _INTRODUCTION = (
-    "Nothing changes until you ask for it, and the rig's limits and alarms hold throughout. "
-    "A test starts from the pressures and the position that you leave."
+    "Nothing changes until you ask, and the rig's limits and alarms hold. "
+    "A test starts from the pressures and position that you leave."
 )
 
 
@@ -68,6 +73,8 @@ class RigPanelPage(EnginePage):
         self._controls = QWidget()
         self._hand_readings = row()
         self._news = label("", "quiet", wrap=True)
+        self._release = button("Release the pressures…", self._ask_to_release)
+        self._wants_release = False
         self._open_button = button("Open the panel", self._open, "primary")
         self._open_button.hide()
         self.test_button = button("Set up a test", lambda: main_window(self).new_test(rig.name))
@@ -177,7 +184,8 @@ class RigPanelPage(EnginePage):
             grid.addWidget(field, 2 * place, 1)
             grid.addWidget(self.set_buttons[name], 2 * place, 2)
             grid.addWidget(self.states[name], 2 * place + 1, 1, 1, 2)
-        return _titled("Pressures", grid) if names else None
+        release = [self._release] if "cell_pressure" in names else []
+        return _titled("Pressures", grid, beside=release) if names else None
 
     def _valve_card(self, rig: Rig) -> QWidget | None:
         valves = {"drain_open": "the drain"} if rig.file.kind == "triaxial" else {}
@@ -263,6 +271,33 @@ class RigPanelPage(EnginePage):
         for name, zero in self.zero_buttons.items():
             is_read = math.isfinite(self.values.get(name, math.nan))
             zero.setEnabled(is_read and not (name in _PRESSURES and status["hold"]))
+        if self._wants_release and self._controls.isEnabled() and self.values:
+            self._wants_release = False
+            self._ask_to_release()
+
+    def offer_release(self) -> None:
+        """Ask whether to release the pressures, as soon as the panel has control."""
+        self._wants_release = True
+
+    def _ask_to_release(self) -> None:
+        def release() -> None:
+            # What is asked for during a hold would start by surprise at the resume.
+            if self.record and self._controls.isEnabled():
+                work = partial(rig_panel.release_pressures, self.record)
+                in_background(self, work, lambda _: self.tell(_RELEASING), self._refused)
+            else:
+                self.tell("The pressures were not released, since the rig is held.", "error")
+
+        if "cell_pressure" not in self.fields:
+            self.tell("Triax does not set this rig's pressures. Release them by hand.")
+            return
+        load = self.values.get("load")
+        reads = "" if load is None else f" The load cell reads {self._amount('load', load)}."
+        question = f"{self.listed.title}: {_RELEASE_QUESTION}{reads}"
+        messages.confirm(self, question, "Release them", release)
+
+    def _refused(self, error: TriaxError) -> None:
+        self.tell(str(error), "error")
 
     def _jog(self, sign: str) -> None:
         record = self.record
@@ -276,7 +311,7 @@ class RigPanelPage(EnginePage):
             ask(record, "change", ["speed", speed])
             ask(record, "change", ["jog", sign + distance])
 
-        in_background(self, jog, lambda _: self.tell(""), lambda e: self.tell(str(e), "error"))
+        in_background(self, jog, lambda _: self.tell(""), self._refused)
 
     def _set(self, name: str) -> None:
         self.send("change", [name, self.fields[name].text()])
@@ -303,5 +338,6 @@ class RigPanelPage(EnginePage):
         messages.confirm(self, question, "Zero it", lambda: self._open(zero))
 
 
-def _titled(title: str, *parts: Part) -> QWidget:
-    return framed(column(label(title, "heading"), *parts, None, margin=10), "card")
+def _titled(title: str, *parts: Part, beside: Sequence[Part] = ()) -> QWidget:
+    heading = row(label(title, "heading"), None, *beside)
+    return framed(column(heading, *parts, None, margin=10), "card")

@@ -45,6 +45,7 @@ _SETTINGS = (
     Entry("step", hint="20 kPa", title="Step of pressure", tip="The cell rises by three of these."),
     Entry("dwell", hint="30 s", title="Wait at each step", tip="Longer for a slow regulator."),
 )
+_HEADINGS = ["Part", "Found", "What to do"]
 _DOING = {
     "proof-move": "Moving the ram",
     "proof-touch": "Feeling for the dummy",
@@ -74,6 +75,7 @@ class ProofPage(EnginePage):
         self.resume_button.setText("Go on")
         self.verdict = label("", "heading", wrap=True)
         self.table = Table()
+        self.table.fill([_HEADINGS])
         self.reverse = button("Turn the reversed sensors round…", self._ask_to_reverse)
         self.reverse.hide()
         self._lay_out()
@@ -168,7 +170,7 @@ class ProofPage(EnginePage):
         self._show_idle(True)
         message = plain(result["message"], self.preferences.units)
         self.verdict.setText(message)
-        rows = [["Part", "Found", "What to do"]]
+        rows = [_HEADINGS]
         for title, lines in proof_tables(result).items():
             rows += [[title], *([*map(plain, line), ""][:3] for line in lines)]
         self.table.fill(rows)

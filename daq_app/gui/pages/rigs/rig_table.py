@@ -141,15 +141,7 @@ class RigTable(QWidget):
         self._with_rig(lambda owner, rig, preferences: main_window(owner).new_test(rig.name))
 
     def _calibrate(self) -> None:
-        go_on = partial(self._with_rig, _opening().calibrate)
-        if self._chosen and self._chosen[1].activity == Activity.UNDER_PRESSURE:
-            question = (
-                "This rig is under pressure. Calibrating ends Triax's watch on it, until its "
-                "panel is next opened. Go on all the same?"
-            )
-            messages.confirm(self, question, "Go on", go_on)
-        else:
-            go_on()
+        self._with_rig(_opening().calibrate)
 
     def _prove(self) -> None:
         self._with_rig(_opening().show_proof)

@@ -1,5 +1,7 @@
 """A project's tests as a tree of boreholes and samples."""
 
+import html
+
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
 
@@ -63,6 +65,7 @@ class ProjectTree(QTreeWidget):
         item.setData(0, _PLACE, len(self.lines))
         self.lines.append(line)
         item.setText(0, f"{line.title}:  {line.note}" if line.note else line.title)
+        item.setToolTip(0, f"<p>{html.escape(item.text(0))}</p>")  # it may be cut short
         item.setFirstColumnSpanned(bool(line.note) or not line.cells)
         for place, text in enumerate([] if line.note else line.cells, 1):
             item.setText(place, text)

@@ -1,4 +1,4 @@
-"""Presses every control of the results' pages and dialogs, and reaches each by keyboard.
+"""Presses every control of the results' pages and dialogs.
 
 pytest-qt fails a test in which a slot raises. Work in the background logs what it did not expect.
 """
@@ -15,22 +15,16 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import (
     QAbstractButton,
-    QAbstractItemView,
     QAbstractSpinBox,
-    QApplication,
     QComboBox,
     QDialog,
-    QHeaderView,
     QLineEdit,
     QMessageBox,
     QPlainTextEdit,
-    QSlider,
     QTabWidget,
-    QWidget,
 )
 
 from daq_app.errors import InputError
-from daq_app.gui import background
 from daq_app.gui.dialogs import messages
 from daq_app.gui.dialogs.import_log import ImportDialog
 from daq_app.gui.dialogs.results.base import ResultsDialog
@@ -44,36 +38,13 @@ from daq_app.record.recovery import open_record
 from tests.daq_app.analysis.records import copied
 from tests.daq_app.gui.results.curves import drained
 from tests.daq_app.gui.steps_review import in_sight, opened
+from tests.daq_app.gui.usable import assert_usable, controls_of, text_of
 from tests.daq_app.importers.test_logs import lines, saved
 
 ENTRIES = ["", " ", "abc", "-5", "0", "12", "1e308", "nan", "9" * 400, "3 kPa", "1,2,3", "[1"]
 ENTRIES += ["<b>&", "{a=1}", "true", "土\u202e", "x" * 30_000, "2024-02-30", "1e999 mm"]
-CONTROLS = (QAbstractButton, QComboBox, QLineEdit, QAbstractSpinBox, QPlainTextEdit, QSlider)
-CONTROLS += (QAbstractItemView,)
 CLOSING = ("Close", "Cancel", "Open")
 SLOW = ("Write the report…",)  # only ever given a name that is refused
-
-
-def controls_of(top):
-    def is_part_of_another(widget):
-        parent = widget.parent()
-        return isinstance(widget, QHeaderView) or isinstance(parent, QAbstractSpinBox | QComboBox)
-
-    return [
-        widget
-        for widget in top.findChildren(QWidget)
-        if isinstance(widget, CONTROLS)
-        and widget.isVisible()
-        and widget.isEnabled()
-        and widget.window() is top.window()
-        and not is_part_of_another(widget)
-        and type(widget) is not QAbstractButton  # a table's corner
-        and not widget.objectName().startswith("Scroll")  # a tab bar's arrows
-    ]
-
-
-def text_of(control):
-    return control.text() if isinstance(control, QAbstractButton) else ""
 
 
 class Monkey:
@@ -103,7 +74,7 @@ class Monkey:
     def settle(self):
         """Let every pause end, and answer every message with any of its buttons."""
         while True:
-            self.user.wait(lambda: not background._dispatcher()._jobs)
+            self.user.settle()
             if not (box := in_sight(self.window, QMessageBox)):
                 return
             assert "Triax itself" not in box.text()
@@ -131,19 +102,7 @@ class Monkey:
             for key in (pick.choice(keys), Qt.Key.Key_Space):
                 self.qtbot.keyClick(control, key)
 
-    def reach_by_tab(self, top):
-        top.window().activateWindow()
-        self.user.wait(lambda: QApplication.activeWindow() is top.window())
-        reached = set()
-        for _ in range(2 * len(controls_of(top.window())) + 10):
-            focused = QApplication.focusWidget() or top.window()
-            reached.add(focused)
-            self.qtbot.keyClick(focused, Qt.Key.Key_Tab)
-        missed = [control for control in controls_of(top) if control not in reached]
-        assert [(type(c).__name__, c.accessibleName()) for c in missed] == []
-
     def press_all(self, top):
-        self.reach_by_tab(top)
         controls = controls_of(top)
         self.random.shuffle(controls)
         for control in sorted(controls, key=lambda control: text_of(control) == "Save"):
@@ -164,7 +123,8 @@ class Monkey:
         self.press_all(dialog)
         self.qtbot.wait(350)  # for its check after a pause in typing
         self.settle()
-        assert dialog.width() <= 1366 and dialog.minimumSizeHint().height() <= 740
+        if dialog.isVisible():
+            assert_usable(dialog)
         dialog.done(0)
 
     def press_page(self, page):
@@ -172,7 +132,6 @@ class Monkey:
         self.press_all(page)
         for place in range(1, tabs.count()):
             tabs.setCurrentIndex(place)
-            self.reach_by_tab(page)
             for control in controls_of(tabs.currentWidget()):
                 self.work(control)
             self.settle()
@@ -184,7 +143,7 @@ def monkey(window, user, qtbot, monkeypatch, caplog, request):
     assert [r.exc_text for r in caplog.get_records("call") if r.levelno >= logging.ERROR] == []
 
 
-def test_a_records_page(window, user, monkey):
+def test_a_records_page(window, large_window, user, monkey):
     monkey.press_page(opened(window, user, copied("ciu100")))
     assert {
         "Save this choice",

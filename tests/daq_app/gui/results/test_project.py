@@ -88,6 +88,15 @@ def test_undrained_tests_show_routine_values_and_total_circles(window, user):
     assert not plot.legend.sceneBoundingRect().intersects(plot.vb.sceneBoundingRect())
 
 
+def test_a_test_that_did_not_fail_counts_in_an_envelope_only_with_a_warning(window, user):
+    page = project(window, user, [drained("a", 100), drained("early", 200, until=0.016)])
+    assert notes(page)["BH1", "U4"].endswith("(too low)")
+    assert "Early (made up): did not reach failure" in str(page._warnings.rows)
+    item_of(page, "early").setCheckState(0, Qt.CheckState.Unchecked)
+    user.wait(lambda: notes(page)["BH1", "U4"].endswith("φ′ = 30.0°"))
+    assert "did not reach failure" not in str(page._warnings.rows)
+
+
 def test_an_unclear_log_is_added_through_the_import_dialog(window, user):
     page = project(window, user, [Path(saved(lines()[1:])).absolute()])
     dialog = user.wait(lambda: in_sight(window, ImportDialog))

@@ -11,6 +11,7 @@ from PIL import Image
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtWidgets import QComboBox, QLabel, QMessageBox
 
+from benchmarks.trials import trial
 from daq_app.analysis.single.results import Analysis
 from daq_app.gui.dialogs import messages
 from daq_app.gui.dialogs.results.after_test import AfterTestDialog
@@ -19,12 +20,15 @@ from daq_app.gui.model import plots
 from daq_app.gui.model.displayed_test import DisplayedTest
 from daq_app.gui.model.results.tables import result_rows
 from daq_app.gui.model.results.words import for_the_window
+from daq_app.gui.model.running.figures import stage_figures
 from daq_app.gui.widgets.basic import Table
 from daq_app.importers.logs import open_tests
+from daq_app.record.model import Record
 from daq_app.record.recovery import open_record
 from tests.daq_app.analysis.records import copied
 from tests.daq_app.gui.results.curves import drained, q_at, results_of
 from tests.daq_app.gui.steps_review import click_in, enter_after_test_data, in_sight, opened
+from tests.daq_app.gui.usable import SMALL_WINDOW
 from tests.daq_app.importers.test_logs import lines, saved
 
 CODE_NAME = re.compile(r"\b[a-z]+_[a-z_]+\b|--\w|`|peak-(q|ratio)|one-end|both-ends|\bastm\b|=\d")
@@ -138,6 +142,48 @@ def test_the_t100_line_is_dragged_and_drawn(window, user, qtbot):
     assert mark.x[0] == pytest.approx(math.sqrt(t100), rel=0.01)
 
 
+def test_every_mark_is_made_by_keyboard(window, user, qtbot):
+    page = opened(window, user, copied("ciu100"))
+    dialog = marks_dialog(window, user, "Failure point")
+    dialog.activateWindow()
+    user.wait(dialog.isActiveWindow)
+
+    def press(*keys):
+        for key in keys:
+            qtbot.keyClick(dialog.focusWidget(), key)
+
+    for place in range(dialog.what.count()):
+        dialog.what.setFocus()
+        press(*[Qt.Key.Key_Down] * bool(place), Qt.Key.Key_Tab)
+        for spin in dialog.places[: len(dialog.marking.places)]:
+            before = spin.value()
+            press(Qt.Key.Key_Down if before == spin.maximum() else Qt.Key.Key_Up, Qt.Key.Key_Tab)
+            assert spin.value() != before
+        qtbot.keyClick(dialog.focusWidget(), Qt.Key.Key_S, Qt.KeyboardModifier.ControlModifier)
+        user.wait(lambda: len(page.results["review"]["choices"]) == place + 1)  # noqa: B023
+        user.settle()
+    choices = " ".join(page.results["review"]["choices"])
+    assert all(words in choices for words in ("Failure", "t100", "left out")), choices
+
+
+def test_a_test_in_total_stress_shows_no_effective_stress(window, large_window, user):
+    rig = Path(__file__).parents[4] / "examples/strength/uu-rig.toml"
+    settings = ("strain_rate=2%/min", "max_strain=4%", "rest=1s")
+    record = trial("uu", "kaolin", *settings, rig=rig, out=Path("uu.h5")).record
+    running = DisplayedTest(Record(record.header, record.events[:-1], record.columns, record.rows))
+    running.move_to(running.span("shear").stop - 1)
+    figures = stage_figures(running, {"hold": None})
+    assert list(figures) == ["su, as q/2", "Strain rate", "Drain", "Speed"]
+    assert not {"Stress path, p′-q", "εv against εa", "Δu against εa"} & {*plots.offered(running)}
+
+    page = opened(window, user, "uu.h5")
+    shown = {name for name, readout in page.view.readings.values.items() if readout.isVisible()}
+    assert shown == {"q", "axial_strain", "cell_pressure", "load", "displacement"}
+    circle = page.view.panels[1].plot.chart.traces[0]
+    ends = (circle.x.min(), circle.x.max())
+    assert ends == pytest.approx((100, 100 + page.results["failure"]["q_kpa"]), abs=1)
+
+
 def test_criterion_and_corrections_are_kept_in_any_units(window, user):
     page = opened(window, user, path := copied("ciu100"))
     user.choose(page.criterion, "Axial strain of 10 %")
@@ -244,7 +290,7 @@ def test_a_replay_opens_at_failure_and_says_that_it_is_simulated(window, user, s
     assert float(q.text().split()[0]) == pytest.approx(peak, rel=0.01)
 
 
-def test_plots_are_clear(window, user):
+def test_plots_are_clear(window, large_window, user):
     page = opened(window, user, copied("ciu100"))
     curve, path, pore, _ = page.view.panels
     low, high = curve.view.viewRange()[1]
@@ -253,9 +299,11 @@ def test_plots_are_clear(window, user):
     label = pore.view.getAxis("left").label
     assert label.boundingRect().width() <= pore.view.height() and "Δu" in label.toPlainText()
     assert "Radial strain in K0" not in plots.offered(page.test)
-    window.resize(911, 480)  # 1366 × 768 at 150 %
-    user.wait(lambda: not pore.isVisible())
-    user.wait(lambda: page.minimumSizeHint().height() < 430 and curve.view.height() > 120)
+    window.resize(SMALL_WINDOW)
+    user.wait(lambda: not pore.isVisible() and curve.view.height() >= 130)
+    user.wait(lambda: window.size() == SMALL_WINDOW)
+    label = curve.view.getAxis("left").label
+    assert curve.view.sceneRect().contains(label.sceneBoundingRect().adjusted(8, 4, 0, -4))
 
 
 def test_only_what_a_record_has_is_offered():

@@ -6,27 +6,28 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from PySide6.QtWidgets import QLabel
+from PySide6.QtWidgets import QLabel, QMessageBox
 
 from calibration.channels import ROLE_UNITS
 from daq_app.commissioning import rig_list, rig_panel
-from daq_app.commissioning.new_rig import discovery
 from daq_app.gui.dialogs import messages
 from daq_app.gui.dialogs.calibration_wizard import CalibrationWizard
 from daq_app.gui.dialogs.rig_editor import RigEditor
 from daq_app.gui.dialogs.rigs.new_rig import NewRigDialog
 from daq_app.gui.model import rig_outline
 from daq_app.gui.pages.rigs.proof import ProofPage
-from daq_app.ipc.registry import remember
+from daq_app.ipc.registry import lock_names, remember
+from daq_app.ipc.watches import announce, watched_records
 from daq_app.record.journal import JournalWriter, journal_of
 from daq_app.record.recovery import open_record
 from daq_app.settings.rig.loading import BUILT_IN, load_rig
 from daq_app.settings.toml import Source
 from drivers.catalogue import DRIVERS
-from drivers.errors import PortError
 from tests.daq_app.commissioning.served_rig import served_rig
+from tests.daq_app.engine.runs import SAND, script
 from tests.daq_app.gui import steps_rigs as steps
-from tests.daq_app.gui.rigs.pressing import assert_worked_by_keyboard, press_everything
+from tests.daq_app.gui.rigs.pressing import press_everything
+from tests.daq_app.gui.usable import assert_usable
 
 CODE = re.compile(r"[a-z]_[a-z]|\b(sensors|limits|instruments|frame)\.[a-z]|[][]|Errno|Nplc")
 BOARD_SOURCE = Source("mine.toml", BUILT_IN["sim-board"].read_text("utf-8"))
@@ -49,19 +50,14 @@ def served():
 def own_copy(text):
     Path("mine.toml").write_text(text, "utf-8")
     rig_list.remember_rig("mine.toml")
+    return Path("mine.toml").resolve()
 
 
 @pytest.mark.real_time
-def test_from_unknown_ports_to_a_mounted_specimen(served, window, user, monkeypatch, qtbot):
+def test_the_panel_mounts_a_specimen_under_hold_and_alarms(served, window, user, qtbot):
     machine = served.machine
     machine.drain_open = False
-    path = steps.new_rig(window, user, monkeypatch, served.path)
-    made, true = load_rig(str(path)), load_rig(str(served.path))
-    assert made.curves == true.curves and made.bounds == true.bounds
-    certificate = ["load (kN),signal (mV/V)", "0,0.03", "2.525,1.03", "5.05,2.03"]
-    steps.calibrate(window, user, monkeypatch, "load", certificate)
-    assert load_rig(str(path)).curves["load"](1.03) == pytest.approx(2525)
-
+    path = own_copy(served.path.read_text("utf-8").replace(BOARD, "Cell 3"))
     panel = steps.open_panel(window, user)
     assert (machine.drain_open, machine.platen) == (False, 0)
     assert machine.cell.pressure == pytest.approx(10, abs=0.01) and panel.mark.isVisible()
@@ -70,8 +66,10 @@ def test_from_unknown_ports_to_a_mounted_specimen(served, window, user, monkeypa
     panel.zero_buttons["cell_pressure"].click()
     assert "holding that pressure" in panel.answer.text()
 
-    assert_worked_by_keyboard(panel)
-    press_everything(panel, qtbot, 40, never=("Set up a test", "Zero it", "Hold (F9)"))
+    assert_usable(panel)
+    press_everything(
+        panel, qtbot, 40, never=("Set up a test", "Zero it", "Release them", "Hold (F9)")
+    )
     assert machine.cell.pressure < 30 and abs(machine.platen) < 1
     steps.paste(panel.fields["speed"], "3 mm/min")
     steps.paste(panel.fields["jog"], "3 mm")
@@ -91,6 +89,48 @@ def test_from_unknown_ports_to_a_mounted_specimen(served, window, user, monkeypa
     user.wait(lambda: panel not in window.pages())
     assert machine.platen > -2
     assert open_record(panel.path).header.about["simulated"]  # which marks every report
+
+
+@pytest.mark.real_time
+def test_pressure_that_is_left_is_watched_until_it_is_released(served, window, user, triax):
+    machine = served.machine
+    path = own_copy(served.path.read_text("utf-8"))
+    stages = script('Ramp(cell_pressure="9 kPa", back_pressure="3 kPa")')
+    assert triax("run", stages, "--rig", path, "--specimen", SAND, "--out=t.h5").status == 0
+    user.wait(lambda: "the cell is still at" in window.banner.text())
+
+    steps.choose_rig(window, user, BOARD)
+    for kind, clicks in {
+        CalibrationWizard: ["Calibrate…"],
+        RigEditor: ["Edit…", "Test the connection"],
+    }.items():
+        for text in clicks:
+            user.click(text)
+        question = steps.dialog_of(window, user, QMessageBox)
+        assert "ends Triax's watch" in question.text()
+        question.reject()
+        steps.dialog_of(window, user, kind).done(0)
+    assert watched_records() == [Path("t.h5").resolve()] and machine.drain_open
+
+    user.click("Release the pressures…")
+    user.click("Release them")
+    user.wait(lambda: machine.cell.pressure < 3 and machine.back.pressure < 1.5)
+    assert not machine.drain_open and machine.platen == 0
+    user.wait(lambda: not window.banner.isVisible())
+
+
+def test_a_watch_is_ended_only_after_a_word(served, window, user, triax):
+    path = own_copy(served.path.read_text("utf-8"))
+    watch = (Path("t.h5"), lock_names(load_rig(str(path)).addresses))
+    announce(*watch)
+    assert "ends Triax's watch" in triax("check", path, "--quiet").err and not watched_records()
+    announce(*watch)
+    wizard = CalibrationWizard(window, str(path), window.preferences)
+    wizard.show()
+    user.click("End the watch")
+    user.wait(lambda: "reads" in wizard.live.text())
+    assert not watched_records()
+    wizard.reject()
 
 
 def test_a_copy_of_a_simulated_rig_says_so_until_it_is_switched_to_real(window, user, tmp_path):
@@ -166,7 +206,6 @@ def test_the_proof_finds_a_reversed_sensor_and_turns_it_round(window, user, qtbo
     steps.choose_rig(window, user, BOARD)
     user.click("Prove…")
     page = user.page(ProofPage)
-    assert_worked_by_keyboard(page)
     press_everything(page, qtbot, 12, never=("Start", "Open the rig panel"))
     for name, field in page.settings.fields.items():
         steps.paste(field, "10 s" if name == "dwell" else "")
@@ -174,30 +213,20 @@ def test_the_proof_finds_a_reversed_sensor_and_turns_it_round(window, user, qtbo
     user.click("Start")
     assert user.wait(lambda: page.result)["reversed"] == ["load"]
     assert "SIMULATED" in Path(page.result["sheet"]).read_text("utf-8")
+    assert_usable(page)
     user.click("Turn the reversed sensors round…")
     user.click("Turn them round")
     user.wait(lambda: "again" in page.verdict.text())
     assert load_rig("mine.toml").curves["load"](1.03) == pytest.approx(2500)
 
 
-@pytest.fixture
-def nothing_opens(monkeypatch):
-    """Whatever is typed as an address, no port is opened, and no name is looked up."""
-
-    def refuse(*_):
-        raise PortError("there is no such port")
-
-    monkeypatch.setattr("daq_app.hardware.ports.open_transport", refuse)
-    monkeypatch.setattr(discovery, "identify", refuse)
-    monkeypatch.setattr("daq_app.ipc.registry.canonical_names", lambda address, **_: {address})
-    monkeypatch.setattr("drivers.acquisition.ni_daqmx.NiDaqmx.connect", refuse)
+@pytest.mark.parametrize("seed", range(int(os.environ.get("TRIAX_TEST_SEEDS", "1"))))
+def test_no_control_raises_whatever_is_typed(
+    window, user, qtbot, nothing_opens, caplog, seed, monkeypatch
+):
     Path("junk.csv").write_bytes(b"\x00\xff,1\n" * 9)
     monkeypatch.setattr(messages, "choose_file", lambda *_: Path("junk.csv").absolute())
     monkeypatch.setattr(messages, "choose_new_file", lambda *_: Path("no/folder.toml").absolute())
-
-
-@pytest.mark.parametrize("seed", range(int(os.environ.get("TRIAX_TEST_SEEDS", "1"))))
-def test_no_control_raises_whatever_is_typed(window, user, qtbot, nothing_opens, caplog, seed):
     own_copy(BOARD_SOURCE.text)
     steps.choose_rig(window, user, BOARD)
     dialogs = {
@@ -209,11 +238,11 @@ def test_no_control_raises_whatever_is_typed(window, user, qtbot, nothing_opens,
     for kind, (presses, make) in dialogs.items():
         make().show()
         dialog = steps.dialog_of(window, user, kind)
-        assert_worked_by_keyboard(dialog)
         press_everything(dialog, qtbot, presses, seed, never=closing)
+        assert_usable(dialog)
         dialog.accept()
     window.tabs.setCurrentWidget(window.start_page)
-    assert_worked_by_keyboard(window.start_page)
+    assert_usable(window.start_page)
     press_everything(window.start_page.rigs, qtbot, 12, seed, never=("Rig panel",))
     assert "Traceback" not in caplog.text  # of work in the background
 

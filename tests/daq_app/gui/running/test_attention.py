@@ -20,7 +20,9 @@ from daq_app.gui.model.words.manual import anchor_of, read_manual
 from daq_app.gui.model.words.plain import plain
 from daq_app.gui.pages.live import LivePage
 from daq_app.gui.pages.manual import ManualPage
+from daq_app.ipc.registry import remember
 from daq_app.ipc.watches import Watch, announce
+from daq_app.record.journal import journal_of
 from daq_app.record.model import Event, Header, Record
 from daq_app.record.recovery import open_record
 from daq_app.safety.codes import Alarm
@@ -110,6 +112,10 @@ def test_a_rig_left_under_pressure_is_told_of_and_so_is_its_alarm():
     watch = Watch(record, [])
     watch.report({"cell_pressure": 400.2}, None, active=True)
     assert "still at 400 kPa" in find_tests([])[record].notice.text
+    journal_of(record).touch()  # so it was interrupted, and its pressures must not be released
+    record.touch()
+    remember(record)
+    assert "interrupted" in find_tests([])[record].notice.text
     watch.report({}, "It leaks.", active=False)
     assert find_tests([record])[record].notice == Notice("alarm", "It leaks.")
 

@@ -8,40 +8,40 @@ import random
 from pathlib import Path
 
 import shiboken6
-from PySide6.QtCore import QEvent, Qt
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
     QAbstractButton,
-    QAbstractItemView,
-    QAbstractSpinBox,
-    QApplication,
     QComboBox,
     QDialog,
     QLineEdit,
     QMessageBox,
     QPlainTextEdit,
-    QSlider,
+    QPushButton,
     QTabWidget,
-    QWidget,
 )
 
 from benchmarks.wire import ask, started, until
-from daq_app.gui import background
 from daq_app.gui.dialogs import messages
+from daq_app.gui.dialogs.results.laboratory import LaboratoryDialog
 from daq_app.gui.dialogs.rig_editor import RigEditor
+from daq_app.gui.dialogs.running.stages import StagesDialog
+from daq_app.gui.dialogs.watching import WatchingDialog
 from daq_app.gui.model import follower
 from daq_app.gui.pages.live import LivePage
 from daq_app.gui.pages.replay import ReplayPage
 from daq_app.gui.pages.setup import SetupPage
 from daq_app.settings.stage_list import STAGES, ListedStage, StageList
 from tests.daq_app.engine.runs import SAND, rig_file
+from tests.daq_app.gui.usable import assert_usable, controls_of, text_of
 
 EMPTY = ["", "   "]
 WRONG = ["abc", "-5", "1,234 kPa", "nan mm", "5 V", "<b>x</b>", "{a=1}", "[1,", "$x", "σ′ 試", "0"]
 HUGE = ["1e308 kPa", "1e999", "9" * 400, "1e30 mm", "-1e30 s", "x" * 3000]
-KINDS = (QAbstractButton, QLineEdit, QAbstractSpinBox, QComboBox, QAbstractItemView, QSlider)
 # These lead to another state, so the test itself presses them, when it is done with this one.
 LEAD_ON = ("Hold (F9)", "Resume", "Start the test", "Release the pressures", "Resume the test…")
 CLOSERS = ("Close", "Cancel", "Apply", "Save", "See it in the manual")  # so they come last
+CLOSERS += ("Save the rig", "Save a copy…")
+OF_NO_TEST = {LaboratoryDialog, WatchingDialog, RigEditor}  # so each is worked through only once
 
 
 class Presser:
@@ -60,30 +60,37 @@ class Presser:
 
     def state(self, page):
         self.page = page
-        self.swept = set()
+        self.swept &= OF_NO_TEST
         self.worked = set()
         self.sweep(page)
+        assert_usable(page)
 
-    def settle(self):
-        """Wait for the work in the background, and for whatever it then shows."""
-        while background._dispatcher()._jobs:
-            self.qtbot.wait(2)
-        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    def menus(self):
+        """Choose every item of the menus. The last closes the tab."""
+        items = self.user.menu_items()
+        for text in sorted(items, key=lambda text: text == "Close the tab"):
+            tabs = self.window.pages()
+            self.pressed.add(text)
+            items[text].trigger()
+            self.window.show()  # it quits without a question, if nothing would be lost
+            self.answer(self.window)
+            for page in self.window.pages():
+                if page not in tabs:
+                    page.closed.emit()
 
     def sweep(self, top):
         for tabs in [None, *top.findChildren(QTabWidget)]:
             for place in range(tabs.count() if tabs else 1):
                 if tabs:
                     tabs.setCurrentIndex(place)
-                self.settle()
+                self.user.settle()
                 self.work_all(tabs.currentWidget() if tabs else top)
 
     def work_all(self, top):
-        controls = [w for w in top.findChildren(QWidget) if isinstance(w, (*KINDS, QPlainTextEdit))]
-        controls = [c for c in controls if c.isVisible() and c not in self.worked]
+        controls = [control for control in controls_of(top) if control not in self.worked]
         self.worked.update(controls)
         self.random.shuffle(controls)
-        closers = [c for c in controls if isinstance(c, QAbstractButton) and c.text() in CLOSERS]
+        closers = [c for c in controls if text_of(c) in CLOSERS]
         for control in [c for c in controls if c not in closers] + closers:
             if shiboken6.isValid(control) and control.isVisible() and control.isEnabled():
                 owner = control.window()
@@ -91,7 +98,9 @@ class Presser:
                 self.answer(owner)
 
     def work(self, control):
-        if isinstance(control, QAbstractButton):
+        if isinstance(control, QPushButton) and control.menu():
+            self.random.choice(control.menu().actions()).trigger()
+        elif isinstance(control, QAbstractButton):
             if control.text() not in LEAD_ON:
                 self.pressed.add(control.text())
                 control.click()
@@ -115,8 +124,8 @@ class Presser:
 
     def answer(self, owner):
         """Cancel every question, and work through every other dialog that has opened."""
-        self.settle()
-        if self.page:  # a control may have opened another tab over it
+        self.user.settle()
+        if self.page in self.window.pages():  # a control may have opened another tab over it
             self.window.tabs.setCurrentWidget(self.page)
         above = set()
         while shiboken6.isValid(owner) and owner is not self.window and owner:
@@ -125,9 +134,11 @@ class Presser:
         for dialog in self.window.findChildren(QDialog):
             if dialog in above or not (shiboken6.isValid(dialog) and dialog.isVisible()):
                 continue
-            # The rig's editor reaches for whatever address is typed, and has tests of its own.
-            if not isinstance(dialog, QMessageBox | RigEditor) and type(dialog) not in self.swept:
+            if not isinstance(dialog, QMessageBox) and type(dialog) not in self.swept:
                 self.swept.add(type(dialog))
+                self.user.wait(lambda d=dialog: not shiboken6.isValid(d) or d.isEnabled())
+                if isinstance(dialog, StagesDialog):
+                    assert_usable(dialog)
                 self.sweep(dialog)
             if shiboken6.isValid(dialog):
                 dialog.done(0)
@@ -149,10 +160,10 @@ def wrong_files(monkeypatch, presser):
     )
 
 
-def test_no_control_raises_or_ends_a_test(window, user, qtbot, monkeypatch, caplog):
+def test_no_control_raises_or_ends_a_test(window, user, qtbot, monkeypatch, caplog, nothing_opens):
     presser = Presser(window, user, qtbot)
     wrong_files(monkeypatch, presser)
-    monkeypatch.setattr(follower, "_POLL_PERIOD", 1.0)  # drawing would take most of the time
+    monkeypatch.setattr(follower, "_POLL_PERIOD", 0.5)  # drawing would take most of the time
 
     for editing in (False, True):
         presser.page = None
@@ -176,7 +187,10 @@ def test_no_control_raises_or_ends_a_test(window, user, qtbot, monkeypatch, capl
             user.click("Rehearse")  # which the first entry then cuts short
         presser.state(setup)
         setup._check()
-        presser.settle()
+        user.settle()
+    presser.menus()
+    for page in window.pages()[1:]:
+        page.closed.emit()
 
     path = Path("t.h5").absolute()
     stages = [
@@ -192,9 +206,20 @@ def test_no_control_raises_or_ends_a_test(window, user, qtbot, monkeypatch, capl
 
     def state(**wanted):
         """Wait for a state, press everything in it, and see that the test is still in it."""
-        user.wait(lambda: live.status and all(live.status[k] == v for k, v in wanted.items()))
+        live = follow()
+        user.wait(lambda: all(live.status[key] == value for key, value in wanted.items()))
+        stage = live.status["stage"]
         presser.state(live)
-        assert ask(path)["stage"] == live.status["stage"]
+        live.note.clear()  # or the tab would not close
+        presser.menus()
+        assert ask(path)["stage"] == stage and not window.live_pages()
+        follow()
+
+    def follow():
+        window.open(path)
+        live = user.page(LivePage)
+        user.wait(lambda: live.status)
+        return live
 
     def then(*texts):
         for text in texts:
@@ -202,8 +227,6 @@ def test_no_control_raises_or_ends_a_test(window, user, qtbot, monkeypatch, capl
 
     with started(*run, "--quiet") as engine:
         until(lambda: ask(path, "wait-at-end"))
-        window.open(path)
-        live = user.page(LivePage)
         state(stage="manual", hold=None)
         then("Skip stage…", "Skip")
         state(stage="prompt", hold="prompt")
@@ -221,10 +244,26 @@ def test_no_control_raises_or_ends_a_test(window, user, qtbot, monkeypatch, capl
         replay = user.page(ReplayPage)
     user.wait(lambda: replay.results)
     presser.state(replay)
+    presser.menus()
+
+    path = Path("cut.h5").absolute()
+    run = ("run", "cid", "--rig=sim", "--specimen", SAND, "--out", path, "--speed=1")
+    with started(*run, "--fault=silent:cell@1s", "--quiet"):
+        until(lambda: ask(path))
+        state(state="reconnecting")
+    interrupted = user.page(ReplayPage)
+    assert "interrupted" in interrupted.banner.text()
+    presser.state(interrupted)
+    presser.menus()
+    user.wait(lambda: "cut: This test was interrupted" in window.banner.text())
+    then("Show", "End the test…", "End it")
+    user.wait(lambda: not window.banner.isVisible())
+    assert user.wait(lambda: window.tabs.currentWidget().record.outcome == "stopped")
 
     assert [r.exc_text or r.message for r in caplog.records if r.levelno >= logging.ERROR] == []
     assert presser.entries > 500
     assert presser.pressed >= {
         *("Add", "Remove", "Advance", "Zero the load", "Set", "Stages…", "Unload…"),
         *("See it in the manual", "Dismantle…", "Play", "After-test data…", "Report…"),
+        *("Dark theme", "Quit", "Send a test", "Test the connection", "End the test…"),
     }

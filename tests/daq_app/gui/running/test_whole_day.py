@@ -15,6 +15,7 @@ from daq_app.gui.pages.live import LivePage
 from daq_app.gui.pages.replay import ReplayPage
 from daq_app.gui.pages.setup import SetupPage
 from daq_app.record.recovery import open_record
+from daq_app.settings.rig.loading import load_rig
 from tests.daq_app.gui.steps_review import enter_after_test_data, write_clients_report
 from tests.daq_app.gui.steps_rigs import calibrate, dialog_of, mount, new_rig
 
@@ -67,9 +68,12 @@ def add_a_shear(window, user):
 @pytest.mark.real_time
 def test_a_whole_day(window, user, monkeypatch, tmp_path):
     with served(tmp_path, "sim-board") as ports:
-        new_rig(window, user, monkeypatch, ports)
-        points = ["load (kN),signal (mV/V)", "0,0.03", "5,2.03"]
+        path = str(new_rig(window, user, monkeypatch, ports))
+        true = load_rig(str(ports))
+        assert (load_rig(path).curves, load_rig(path).bounds) == (true.curves, true.bounds)
+        points = ["load (kN),signal (mV/V)", "0,0.03", "2.505,1.03", "5.01,2.03"]
         calibrate(window, user, monkeypatch, "load", points)
+        assert load_rig(path).curves["load"](1.03) == pytest.approx(2505)
         mount(window, user, cell_kpa=20)
         user.click("Set up a test")
         set_up(user)
