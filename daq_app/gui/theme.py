@@ -95,7 +95,8 @@ def apply_theme(theme: Theme) -> None:
     palette.setColor(role.HighlightedText, QColor("white"))
     for part in (role.WindowText, role.Text, role.ButtonText):
         palette.setColor(QPalette.ColorGroup.Disabled, part, QColor(theme.quiet).darker(115))
-    application.setStyle("Fusion")
+    if not application.styleSheet():  # only the first time, since it is slow
+        application.setStyle("Fusion")
     application.setPalette(palette)
     application.setStyleSheet(f"""
         QPushButton {{ padding: 5px 12px; }}

@@ -124,10 +124,11 @@ class Window(QMainWindow):
 
     def _restyle(self) -> None:
         self.preferences.units = "us" if self.us_units.isChecked() else "si"
-        self.preferences.dark = self.dark.isChecked()
-        apply_theme(self.preferences.theme)
-        for view in self.findChildren(ChartView):  # those in dialogs too
-            view.restyle(self.preferences.theme)
+        if self.preferences.dark != self.dark.isChecked():  # it is slow
+            self.preferences.dark = self.dark.isChecked()
+            apply_theme(self.preferences.theme)
+            for view in self.findChildren(ChartView):  # those in dialogs too
+                view.restyle(self.preferences.theme)
         for page in self.pages():
             page.refresh()
         self._show_notices()

@@ -90,7 +90,7 @@ def rehearse(
             duration_s=ending.duration,
             stages=_stage_times(record),
             needs=_needs(record, rig),
-            warnings=[event.text for event in record.of_kind("warning")],
+            warnings=list(dict.fromkeys(event.text for event in record.of_kind("warning"))),
         )
 
 

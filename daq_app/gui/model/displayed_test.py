@@ -11,7 +11,7 @@ from calibration.curves import Array
 from calibration.rows import AnySetup, all_off, corrected_by
 from daq_app.analysis.presentation.quantities import LABELS, Shown, System, shown
 from daq_app.analysis.review import Position, Review
-from daq_app.analysis.single.adjustments import Adjusted
+from daq_app.analysis.single.adjustments import NEED_PORE_PRESSURE, Adjusted
 from daq_app.analysis.single.consolidation import since_drain_opened
 from daq_app.analysis.single.curves import in_total_stress, shear_rows, shear_spans
 from daq_app.analysis.single.k0 import k0_stages
@@ -29,16 +29,7 @@ A kind of stage stands for the last of that kind.
 
 # These take the rig's own forces out of the load. Without them q is not even near the soil's.
 _OF_THE_RAM = ("load_zero", "ram_uplift", "ram_friction")
-_NOT_IN_TOTAL_STRESS = (
-    "back_pressure",
-    "volume_change",
-    "volumetric_strain",
-    "pore_pressure",
-    "excess_pore_pressure",
-    "p_eff",
-    "sigma_a_eff",
-    "sigma_r_eff",
-)
+_NOT_IN_TOTAL_STRESS = (*NEED_PORE_PRESSURE, "back_pressure", "volume_change", "volumetric_strain")
 _HOURS_FROM = 3 * 3600  # s; a longer test's time is easier to read in hours
 _MINUTES = Shown("min", 1 / 60, 1)
 _HOURS = Shown("h", 1 / 3600, 2)

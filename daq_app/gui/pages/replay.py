@@ -163,7 +163,7 @@ class ReplayPage(Page):
         notice = row(self.banner, grow=[self.banner])
         if record.outcome == "unfinished":
             if "utc" in record.header.columns:  # a test on the virtual clock has lost its rig
-                notice.addWidget(button("Resume the test…", self.resume_wanted.emit, "primary"))
+                notice.addWidget(button("Resume the test…", self._ask_to_resume, "primary"))
             notice.addWidget(button("End the test…", self._ask_to_end))
         self.message = ElidedLabel()
         simulated = "  ·  simulated" if record.header.about.get("simulated") else ""
@@ -196,7 +196,16 @@ class ReplayPage(Page):
             "End this test for good? It can then not be resumed. Its readings are kept, and the "
             "rig is not touched."
         )
-        messages.confirm(self, question, "End it", self.end_wanted.emit)
+        messages.confirm(
+            self, f"{question} {self.unsaved()}".strip(), "End it", self.end_wanted.emit
+        )
+
+    def _ask_to_resume(self) -> None:
+        if lost := self.unsaved():
+            question = f"{lost}\n\nResume all the same?"
+            messages.confirm(self, question, "Resume the test", self.resume_wanted.emit)
+        else:
+            self.resume_wanted.emit()
 
     def _show_state(self) -> None:
         """Say whether choices are saved, and offer only what can be done."""

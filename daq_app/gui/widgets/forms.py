@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import tomlkit
 from PySide6.QtCore import QEvent, QObject, Signal
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QLineEdit, QWidget
 
 from daq_app.analysis.presentation.quantities import System
@@ -83,6 +84,17 @@ class Form(QWidget):
         self._rows.setContentsMargins(0, 0, 4, 0)
         self._rows.setVerticalSpacing(4)
         self._rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._fit_errors()
+
+    def _fit_errors(self) -> None:
+        """Keep room for every line of each error. With hidden rows, Qt leaves too little."""
+        width = self._rows.contentsRect().width()
+        for error in self._errors.values():
+            if error.text():
+                error.setMinimumHeight(0)  # or it could never shrink
+                error.setMinimumHeight(error.heightForWidth(width))
 
     def fill(self, entries: Iterable[Entry | str]) -> None:
         """Replace the fields. A plain text is a heading."""
@@ -208,3 +220,4 @@ class Form(QWidget):
             say(error, plain(found[1], self._system)[:_MAX_ERROR_LENGTH] if found else "")
             self._rows.setRowVisible(error, bool(found))
             set_role(self.fields[key], "wrong" if found else "")
+        self._fit_errors()

@@ -63,7 +63,7 @@ def window(qtbot):
         widget.hide()
     made.deleteLater()
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-    gc.collect()
+    gc.collect(1)  # all that the test made is young, and the rest is slow to go through
     gc.enable()
     assert not opened
 

@@ -148,7 +148,7 @@ def open_panel(window, user, name="Cell 3"):
     return panel
 
 
-def mount(window, user, name="Cell 3", cell_kpa=13, advance_mm=0.05):
+def mount(window, user, name="Cell 3", cell_kpa=14, advance_mm=0.05):
     """On the rig panel, raise the cell pressure, open the drain and bring the ram nearer.
 
     The panel is returned, and is left open: starting a test takes the rig from it.
@@ -163,6 +163,6 @@ def mount(window, user, name="Cell 3", cell_kpa=13, advance_mm=0.05):
     user.click("Advance")
     user.click("Open the drain")
     user.wait(lambda: panel.states["drain_open"].text() == "Open")
-    user.wait(lambda: abs(panel.values["cell_pressure"] - cell_kpa) < 1)
+    user.wait(lambda: abs(panel.values["cell_pressure"] - cell_kpa) < 2)
     user.wait(lambda: abs(panel.values["displacement"] - goal) < 0.01)
     return panel

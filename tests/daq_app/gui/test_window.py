@@ -36,6 +36,7 @@ def test_a_whole_test(window, large_window, user, qtbot):
     setup = window.tabs.currentWidget()
     user.wait(lambda: setup.plan)
     typed = {"max_strain": "12,0 %", "strain_rate": "0.1 %/min", "target_b": "0"}
+    typed["back_pressure"] = "100 kPa"
     for key, text in typed.items():
         user.type(setup.protocol.settings.fields[key], text)
     user.choose(setup.speed, "300 × real time")
@@ -51,11 +52,12 @@ def test_a_whole_test(window, large_window, user, qtbot):
             and live.status["progress"] > 0.02
         )
     )
+    assert live.figures.waiting.startswith("Shearing, until")
     user.click("Hold (F9)")
     user.wait(lambda: live.banner.text() == "Held by the operator.")
     assert all(pixels(panel.view) > 30 for panel in live.view.panels)
     live.view.panels[0].pointed.emit(0)
-    assert float(live.view.readings.values["pore_pressure"].text().split()[0]) > 250  # as it is now
+    assert float(live.view.readings.values["pore_pressure"].text().split()[0]) > 90  # as it is now
     user.choose(live.view.corrections.switches["area"], "barrel")
     user.wait(lambda: "still uses" in live.view.corrections.note.text())
     user.type(live.note, "<b>Fine</b>")

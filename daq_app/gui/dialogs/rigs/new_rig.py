@@ -1,6 +1,5 @@
 """The first step of a new rig: its name, and what is plugged into this computer."""
 
-from daq_app.gui.widgets.basic import shrinkable
 from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtWidgets import (
     QFormLayout,
@@ -18,7 +17,16 @@ from daq_app.gui.background import in_background
 from daq_app.gui.dialogs.rigs.common import SIMULATED, RigDialog
 from daq_app.gui.model.words import rig_words
 from daq_app.gui.navigation import main_window
-from daq_app.gui.widgets.basic import Table, button, column, framed, label, named_choice, row, say
+from daq_app.gui.widgets.basic import (
+    Table,
+    button,
+    column,
+    label,
+    named_choice,
+    row,
+    say,
+    shrinkable,
+)
 from daq_app.settings.toml import Source
 
 _SIZE = QSize(1000, 560)  # pixels, where the screen has room

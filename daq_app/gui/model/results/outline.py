@@ -208,11 +208,5 @@ def fit_rows(series: Series, system: System) -> summary.Table:
 
 def warnings(series: Series, system: System) -> list[str]:
     """Return what the reader of a project must be told."""
-    early = [
-        f"{point.name}: did not reach failure, so it lowers the envelope. "
-        "Untick it, or choose its failure point."
-        for point in series.points
-        if point.stage and ended_early(point.stage)
-    ]
     excluded = [f"{name} {why}." for name, why in series.excluded.items()]
-    return [for_the_window(text, system) for text in (*early, *excluded, *series.warnings)]
+    return [for_the_window(text, system) for text in (*excluded, *series.warnings)]

@@ -30,7 +30,7 @@ from daq_app.gui.model.results.reviewed import (
 from daq_app.record.model import Record
 from daq_app.record.recovery import is_record
 from daq_app.record.review import path_of
-from daq_app.settings.toml import LARGEST_FILE, Source, checked, parse
+from daq_app.settings.toml import LARGEST_FILE, Source, checked, mended, parse
 
 SUFFIX = ".triax"
 """The ending of a project file's name."""
@@ -84,7 +84,7 @@ class Project:
 
     def load(self, file: Path) -> None:
         """Read a project file. A test that cannot be read stays in the project, with the cause."""
-        source = Source(str(file), decode(read_bytes(file, LARGEST_FILE)))
+        source = mended(Source(str(file), decode(read_bytes(file, LARGEST_FILE))))
         stored = checked(_ProjectFile, parse(source), source)
         for name in stored.files:
             path = Path(os.path.normpath(file.absolute().parent / name.replace("\\", "/")))

@@ -41,6 +41,7 @@ _TITLES = {
     "hold": "Then hold for",
     "pull": "Pull below q = 0",
     "ru": "End at pore pressure ratio",
+    "mean_q": "Mean deviator stress",
     "static_q": "Static deviator stress",
     "dry": "Tested dry",
     "eta": "Stress ratio q/p′",

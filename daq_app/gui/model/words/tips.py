@@ -107,6 +107,7 @@ _TIPS = {
     "cycles": "It ends after this many cycles, at the latest.",
     "double_amplitude": "It ends when the strain from peak to peak reaches this.",
     "ru": "It ends when the excess pore pressure reaches this share of the effective stress.",
+    "mean_q": "The deviator stress at the middle of each cycle. Empty for the present one.",
     "static_q": "A deviator stress that is applied, drained, before the cycles.",
     # Permeability
     "head": "The difference between the water pressures at the specimen's two ends.",

@@ -284,6 +284,8 @@ def test_a_replay_opens_at_failure_and_says_that_it_is_simulated(window, user, s
     peak = np.nanmax(page.record.corrected["q"])
     assert float(q.text().split()[0]) == pytest.approx(peak, rel=0.01)
     assert "simulated" in page.title.text()
+    page.view.side.setCurrentIndex(2)
+    assert float(page.view.corrections._sizes["ram_uplift"].text().split()[0]) < -5
     page.slider.setValue(page.slider.maximum() - 1)
     assert float(q.text().split()[0]) < 0.1 * peak  # it has been unloaded
     user.click("To failure")

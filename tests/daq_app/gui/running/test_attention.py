@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QFileDialog, QMessageBox
 from benchmarks.wire import ask, started, until
 from daq_app.gui.attention import HoldStrip
 from daq_app.gui.dialogs import messages
+from daq_app.gui.dialogs.rig_editor import RigEditor
 from daq_app.gui.dialogs.running.stages import StagesDialog
 from daq_app.gui.model.displayed_test import DisplayedTest
 from daq_app.gui.model.running.figures import stage_figures
@@ -57,6 +58,9 @@ def test_hold_and_alarms_reach_through_dialogs_and_closed_tabs(window, user, qtb
         user.click("Cancel")
         user.click("Stages…")
         f9_holds_from(in_sight(window, StagesDialog))
+        user.click("Close")
+        RigEditor(window, "sim", window.preferences).show()
+        f9_holds_from(in_sight(window, RigEditor))
         user.click("Close")
 
         def in_the_file_dialog():

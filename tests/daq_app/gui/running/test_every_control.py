@@ -41,6 +41,7 @@ HUGE = ["1e308 kPa", "1e999", "9" * 400, "1e30 mm", "-1e30 s", "x" * 3000]
 LEAD_ON = ("Hold (F9)", "Resume", "Start the test", "Release the pressures", "Resume the test…")
 CLOSERS = ("Close", "Cancel", "Apply", "Save", "See it in the manual")  # so they come last
 CLOSERS += ("Save the rig", "Save a copy…")
+SAME_IN_EVERY_STATE = {"New test", "Manual", "Laboratory details…", "Alarms and web page…"}
 OF_NO_TEST = {LaboratoryDialog, WatchingDialog, RigEditor}  # so each is worked through only once
 
 
@@ -67,8 +68,13 @@ class Presser:
 
     def menus(self):
         """Choose every item of the menus. The last closes the tab."""
+        for other in self.window.pages()[1:]:  # each would slow a change of theme
+            if other is not self.page:
+                other.closed.emit()
+        self.user.settle()
         items = self.user.menu_items()
-        for text in sorted(items, key=lambda text: text == "Close the tab"):
+        wanted = items.keys() - (self.pressed & SAME_IN_EVERY_STATE)
+        for text in sorted(wanted, key=lambda text: (text == "Close the tab", text)):
             tabs = self.window.pages()
             self.pressed.add(text)
             items[text].trigger()
@@ -163,7 +169,7 @@ def wrong_files(monkeypatch, presser):
 def test_no_control_raises_or_ends_a_test(window, user, qtbot, monkeypatch, caplog, nothing_opens):
     presser = Presser(window, user, qtbot)
     wrong_files(monkeypatch, presser)
-    monkeypatch.setattr(follower, "_POLL_PERIOD", 0.5)  # drawing would take most of the time
+    monkeypatch.setattr(follower, "_POLL_PERIOD", 1.0)  # drawing would take most of the time
 
     for editing in (False, True):
         presser.page = None
@@ -184,7 +190,8 @@ def test_no_control_raises_or_ends_a_test(window, user, qtbot, monkeypatch, capl
                 user.click("Start the test")
                 user.wait(setup.isEnabled)
                 assert setup.problem.text() and not window.live_pages()
-            user.click("Rehearse")  # which the first entry then cuts short
+            user.click("Rehearse")
+            user.type(setup.specimen_form.form.fields["client"], "x")  # which cuts it short
         presser.state(setup)
         setup._check()
         user.settle()
@@ -255,6 +262,7 @@ def test_no_control_raises_or_ends_a_test(window, user, qtbot, monkeypatch, capl
     assert "interrupted" in interrupted.banner.text()
     presser.state(interrupted)
     presser.menus()
+    window.tabs.setCurrentIndex(0)
     user.wait(lambda: "cut: This test was interrupted" in window.banner.text())
     then("Show", "End the test…", "End it")
     user.wait(lambda: not window.banner.isVisible())

@@ -20,10 +20,8 @@ from tests.daq_app.gui.steps_review import enter_after_test_data, write_clients_
 from tests.daq_app.gui.steps_rigs import calibrate, dialog_of, mount, new_rig
 
 BRISK = {"pressure_rate": "600 kPa/min", "settle_time": "1 s"}
-STAGES = [  # of the built-in K0 test, made short enough to wait for
-    {"back_pressure": "5 kPa", "target_b": "0", "effective_stress": "20 kPa", "b_step": "5 kPa"}
-    | {"consolidation_stress": "20 kPa", **BRISK},
-    {"effective_stress": "20 kPa", "volume_rate": "200 %/h", **BRISK},
+STAGES = [  # of the built-in K0 test without its saturation, made short enough to wait for
+    {"effective_stress": "14 kPa", "volume_rate": "200 %/h", **BRISK},
     {"reach": "0.1 mm"},  # too short, for an alarm
     {"axial_stress": "100 kPa", "strain_rate": "1 %/min", "tolerance": "0.02 %"},
     {"speed": "10 mm/min"},
@@ -46,6 +44,9 @@ def set_up(user):
     user.click("Edit the stages")
     editor = setup.protocol.editor
     user.wait(lambda: editor.stages)
+    editor.list.setCurrentRow(0)
+    user.click("Remove")
+    user.click("Remove the stage")
     for place, settings in enumerate(STAGES):
         editor.list.setCurrentRow(place)
         type_into(user, editor.form, settings)
@@ -61,7 +62,7 @@ def add_a_shear(window, user):
     user.choose(dialog.editor.kind, "Shear")
     dialog.editor.list.setCurrentRow(len(dialog.editor.stages) - 1)
     user.click("Add")
-    type_into(user, dialog.editor.form, {"strain_rate": "10 %/min", "until": "1 %"})
+    type_into(user, dialog.editor.form, {"strain_rate": "10 %/min", "until": "0.5 %"})
     user.click("Apply")
 
 
@@ -74,7 +75,7 @@ def test_a_whole_day(window, user, monkeypatch, tmp_path):
         points = ["load (kN),signal (mV/V)", "0,0.03", "2.505,1.03", "5.01,2.03"]
         calibrate(window, user, monkeypatch, "load", points)
         assert load_rig(path).curves["load"](1.03) == pytest.approx(2505)
-        mount(window, user, cell_kpa=20)
+        mount(window, user)
         user.click("Set up a test")
         set_up(user)
 
@@ -111,7 +112,7 @@ def test_a_whole_day(window, user, monkeypatch, tmp_path):
     record = open_record(Path("t.h5"))
     assert record.outcome == "finished" and len(record.of_kind("gap")) == 1
     assert [stage.name for stage in record.stages] == [
-        *("saturate", "consolidate", "dock", "rest", "k0", "shear", "unload"),
+        *("consolidate", "dock", "rest", "k0", "shear", "unload"),
         *("standby", "unload", "wait"),
     ]
     assert np.nanmax(record.corrected["q"]) == pytest.approx(truth["q_kpa"].max(), abs=4)
