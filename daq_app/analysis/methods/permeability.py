@@ -164,6 +164,16 @@ def flow_charts(flows: Sequence[Flow], system: System) -> list[Chart]:
     return [by_time, balance]
 
 
+def _viscosity(analysis: Analysis, event: Event) -> float:
+    """Over that at 20 °C, in the reading that `event` ended. NaN with no thermometer."""
+    record = analysis.record
+    if record.unit("temperature") != "°C" or "temperature" not in analysis.values:
+        return math.nan
+    first = int(np.searchsorted(record.time, event.time - event.data["seconds"]))
+    temperature = mean_of(analysis.values["temperature"][first : event.row])
+    return viscosity_ratio(temperature) if temperature > 0 else math.nan
+
+
 def _stage(analysis: Analysis, rows: slice) -> PermeabilityStage | None:
     record = analysis.record
     events = [event for event in record.events if rows.start < event.row <= rows.stop]
@@ -177,8 +187,8 @@ def _stage(analysis: Analysis, rows: slice) -> PermeabilityStage | None:
     def mean(name: str) -> float:
         return mean_of(analysis.values[name][last]) if name in analysis.values else math.nan
 
-    at_no_head = [flow.rates(e) for e in events if e.code == MessageCode.FLOW_AT_NO_HEAD]
-    idle_in, idle_out, idle_head = at_no_head[0] if at_no_head else (0.0, 0.0, 0.0)
+    idle = next((e for e in events if e.code == MessageCode.FLOW_AT_NO_HEAD), None)
+    idle_in, idle_out, idle_head = flow.rates(idle) if idle else (0.0, 0.0, 0.0)
     idle_flow = (idle_in + idle_out) / 2
     height = mean("height")
     area = mean("area")
@@ -186,7 +196,9 @@ def _stage(analysis: Analysis, rows: slice) -> PermeabilityStage | None:
     for number, event in enumerate(taken, 1):
         inflow, outflow, head = flow.rates(event)
         head = np.float64(head - idle_head)
-        k = permeability((inflow + outflow) / 2 - idle_flow, head, height, area)
+        thinning = _viscosity(analysis, idle or event) / _viscosity(analysis, event)
+        thinning = thinning if math.isfinite(thinning) else 1.0
+        k = permeability((inflow + outflow) / 2 - thinning * idle_flow, head, height, area)
         readings.append(
             FlowReading(
                 reading=number,
@@ -219,7 +231,7 @@ def _stage(analysis: Analysis, rows: slice) -> PermeabilityStage | None:
         inflow_cm3_per_h=of_last("inflow_cm3_per_h"),
         outflow_cm3_per_h=of_last("outflow_cm3_per_h"),
         flow_ratio=of_last("flow_ratio"),
-        no_head_cm3_per_h=_CM3_PER_HOUR * idle_flow if at_no_head else math.nan,
+        no_head_cm3_per_h=_CM3_PER_HOUR * idle_flow if idle else math.nan,
         steady=is_steady([r.k_m_per_s for r in readings], [r.flow_ratio for r in readings]),
         height_mm=height,
         area_mm2=area,
