@@ -18,6 +18,8 @@ from simulators.soil.materials import MATERIALS
 
 JUDGED_UNTIL_RU = 0.8
 SMALL_STRAIN = 5e-5
+AT_REST = 240  # readings before small-strain shear
+NEARBY = 0.6  # of that strain, to either side
 BEDDING = 'bedding = "0.1 mm"\ncap_tilt = "0.05 mm"\n'  # for a rig that has none of its own
 
 
@@ -59,13 +61,21 @@ def permeability_error(found, soil):
     return abs(found.results["permeability"]["stages"][0]["k20_m_per_s"] / true - 1)
 
 
-def modulus_errors(found):
-    """Of the secant modulus at 0.005 %: by the local gauges, and by the ram. NaN if withheld."""
+def modulus_errors(found, steady=False):
+    """Of the secant modulus at 0.005 %: by the local gauges, and by the ram. NaN if withheld.
+
+    The truth is q as the strain first gets there. `steady` takes it from a line through the true
+    readings nearby, counted from their mean at rest, since rippling pressures make them wobble.
+    """
     truth = found.truth[np.concatenate([found.rows("small-strain"), found.rows("shear")])]
     strain = 1 - (1 - truth["axial_strain"]) / (1 - truth["axial_strain"][0])
     rise = np.interp(
         SMALL_STRAIN, np.maximum.accumulate(strain), truth["q_kpa"] - truth["q_kpa"][0]
     )
+    if steady:
+        strain, q = (values - values[:AT_REST].mean() for values in (strain, truth["q_kpa"]))
+        near = np.abs(strain / SMALL_STRAIN - 1) < NEARBY
+        rise = np.polyval(np.polyfit(strain[near], q[near], 1), SMALL_STRAIN)
     for secant in found.results["small_strain"]["stages"][0]["secants"]:
         if secant["local_small_strain_pct"] == 100 * SMALL_STRAIN:
             keys = ("secant_modulus_kpa", "external_modulus_kpa")
@@ -107,7 +117,7 @@ def permeability(rig, seed):
     return found, lambda: permeability_error(found, soil)
 
 
-def small_strain(rig, seed):
+def small_strain(rig, seed, steady=False):
     specimen = ("toyoura-dense", "toyoura-loose", "karlsruhe")[seed % 3]
     given = (
         f"drained={seed % 2 == 0}",
@@ -116,7 +126,11 @@ def small_strain(rig, seed):
         "strain_rate=0.5%/min",
     )
     found = _trial("small-strain", specimen, *given, rig=rig, seed=seed)
-    return found, lambda: modulus_errors(found)[0]
+    return found, lambda: modulus_errors(found, steady)[0]
+
+
+def small_strain_steady(rig, seed):
+    return small_strain(rig, seed, steady=True)
 
 
 TARGETS = {
@@ -125,6 +139,7 @@ TARGETS = {
     cyclic_strain: None,
     permeability: 0.05,
     small_strain: 0.1,
+    small_strain_steady: None,
 }
 
 
@@ -139,7 +154,7 @@ def main():
         for grade in (asked.grade or GRADES) if test.__name__ in asked.tests else ():
             errors = []
             with tempfile.TemporaryDirectory() as folder:
-                needs_bedding = test is small_strain and grade == "ideal"
+                needs_bedding = test in (small_strain, small_strain_steady) and grade == "ideal"
                 period = (
                     "3 s" if test in (permeability, cyclic_clay) else "0.5 s"
                 )  # clay takes hours
@@ -151,7 +166,7 @@ def main():
                         print(f"  seed {seed} did not finish: {found.ending.message}")
             met = f"{sum(e < target for e in errors)} within {target:.0%}" if target else ""
             each = " ".join(f"{100 * error:5.1f}" for error in errors)
-            print(f"{test.__name__:14}{grade:11}errors in %: {each}  {met}", flush=True)
+            print(f"{test.__name__:20}{grade:11}errors in %: {each}  {met}", flush=True)
 
 
 if __name__ == "__main__":

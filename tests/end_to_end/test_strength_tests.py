@@ -18,6 +18,7 @@ from daq_app.analysis.methods.shansep import NormalisedStrength, fitted
 from daq_app.analysis.single.curves import ShearCurves
 from daq_app.analysis.single.failure import failure_index
 from daq_app.errors import InputError
+from daq_app.importers.logs import open_test
 from daq_app.settings.plan import make_plan
 from protocols.codes import MessageCode
 from protocols.core import Command, StageContext
@@ -164,6 +165,17 @@ def test_levelling_off_on_a_hyperbola_is_at_nine_tenths_of_its_limit():
         0.036 < first_met(LevelsOff(), strains, 200 * strains / (0.004 + strains) + noise) < 0.043
     )
     assert first_met(LevelsOff(), strains, noise) is None  # the ram has not met the specimen
+
+
+@pytest.mark.parametrize("number", [8, 11, 13, 15, 16, 18, 20, 21, 23, 25])
+def test_real_sand_levels_off_just_before_its_peak(shared, number):
+    log = open_test(shared / f"data/karlsruhe/TMD{number}.dat").corrected
+    strains = np.arange(0, 0.15, 1e-4)
+    ratios = log["sigma_a_eff"] / log["sigma_r_eff"]
+    ratios = np.interp(strains, np.maximum.accumulate(log["axial_strain"]), ratios)
+    angles = np.degrees(np.arcsin((ratios - 1) / (ratios + 1)))
+    end = np.searchsorted(strains, first_met(LevelsOff(), strains, 100 * (ratios - 1)))
+    assert end < angles.argmax() and angles[end] > angles.max() - 0.5
 
 
 def test_extension_from_a_k0_state_has_its_peak_in_extension():
