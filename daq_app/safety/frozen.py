@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from calibration.conditioning import STILL_AFTER, SensorTrack
 from calibration.corrections import KPA
@@ -134,13 +135,21 @@ def travel_needed(
     return max(_BEDDING, float(plateau * state.height))
 
 
-def has_dropped_out(track: SensorTrack, jumped_from: float) -> bool:
+class Jump(NamedTuple):
+    """A reading that was doubted: its number, the signal believed before it, and its own."""
+
+    reading: int
+    before: float
+    after: float
+
+
+def has_dropped_out(track: SensorTrack, jump: Jump) -> bool:
     """Whether a signal has jumped to nothing and stayed there, as it does when a plug comes out.
 
-    `jumped_from` is what it was before its last reading that was doubted.
+    One that only happens to settle there goes on changing after its jump.
     """
     at_nothing = abs(track.signal) < _NO_SIGNAL * track.least_spike
-    return at_nothing and abs(jumped_from - track.signal) > track.least_spike
+    return at_nothing and jump.after == track.signal and abs(jump.before) > track.least_spike
 
 
 @dataclass

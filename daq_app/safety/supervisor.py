@@ -22,6 +22,7 @@ from daq_app.safety.drain import TopLine, ValveDetector
 from daq_app.safety.frozen import (
     DeadLoadCellDetector,
     FrozenSensorDetector,
+    Jump,
     UnfeltFrictionDetector,
     UnfeltTrimDetector,
     UnfeltUpliftDetector,
@@ -106,7 +107,7 @@ class Supervisor:
         elif apparatus:
             self._docks_by_bulge = "radial" in rig.roles
         self._before: Signals = {}
-        self._doubted: dict[str, tuple[int, float]] = {}  # when each last was, and its signal
+        self._jumps: dict[str, Jump] = {}  # each sensor's last
         self._readings = 0
         self.in_doubt = False  # the last reading must not be acted on: the next may raise an alarm
         self.attended = False  # in manual control, where a person may zero a gauge or unload it
@@ -136,7 +137,7 @@ class Supervisor:
         self._travel += travel
         self._readings += 1
         for name in sample.doubted:
-            self._doubted[name] = (self._readings, sample.raw[name])
+            self._jumps[name] = Jump(self._readings, sample.raw[name], sample.as_read[name])
         confinement = targets["cell_pressure"] - targets["back_pressure"]
         pressing = self._context.docked and travel * getattr(reading, "q", travel) > 0
         if pressing:
@@ -331,8 +332,8 @@ class Supervisor:
 
     def _has_dropped_out(self, track: SensorTrack, role: str) -> bool:
         """For the sensors whose jumps no other detector sees, where nothing is a strange value."""
-        when, jumped_from = self._doubted.get(track.name, (0, math.nan))
-        if self._readings - when > STILL_AFTER + _JUMP_BELIEVED_AFTER:
+        jump = self._jumps.get(track.name)
+        if not jump or self._readings - jump.reading > STILL_AFTER + _JUMP_BELIEVED_AFTER:
             return False
         signals = self._before
         excess = signals.get("pore_pressure", 0.0) - signals.get("back_pressure", math.nan)
@@ -344,4 +345,4 @@ class Supervisor:
             "volume": not self.attended,
             "cell_volume": not self.attended,
         }
-        return strange.get(role, False) and has_dropped_out(track, jumped_from)
+        return strange.get(role, False) and has_dropped_out(track, jump)

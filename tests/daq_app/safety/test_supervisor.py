@@ -419,6 +419,17 @@ def test_a_signal_that_jumps_to_nothing_and_stays_there_is_unplugged(name, after
     assert [facts(alarm) for alarm in alarms] == [("sensor-frozen", name, False)] * found
 
 
+def test_a_volume_that_happens_to_settle_at_no_signal_is_not_unplugged():
+    watched = Watched()
+    watched.sensors.tracks["volume"] = SensorTrack("volume", 10.0)
+    still = {name: signal(name, value) for name, value in ({"radial": 0.0} | AT_REST).items()}
+    for volts in [-0.1166] * 5 + [-0.0128, -0.0008, -0.0008] + [0.0006] * 15:
+        raw = still | {"volume": volts}
+        believed = watched.sensors(raw)
+        sample = Sample(0.0, raw, believed, watched.sensors.doubted, AT_REST, None, {}, ())
+        assert not watched.supervisor.check(sample, STATE, SetPoints(), AT_REST, 0.5)
+
+
 def test_only_a_needed_sensor_out_of_range_puts_a_reading_in_doubt():
     watched = Watched()
     for values, in_doubt in (({"radial": nan}, False), ({"load": nan}, True), ({}, False)):
