@@ -12,6 +12,7 @@ from daq_app.analysis.presentation.charts import COLOURS
 from daq_app.analysis.presentation.quantities import System
 from daq_app.errors import TriaxError
 from daq_app.files import written_whole
+from daq_app.gui.widgets.basic import CELL_PADDING
 from daq_app.ipc.registry import home
 
 
@@ -127,8 +128,8 @@ def apply_theme(theme: Theme) -> None:
         }}
         [role=card] QScrollArea, [role=card] Form {{ background: {theme.base}; }}
         [role=card] QScrollArea > QWidget {{ background: {theme.base}; }}
-        QTableView::item {{ padding: 1px 6px; }}
-        QHeaderView::section {{ padding: 2px 6px; }}
+        QTableView::item {{ padding: 1px {CELL_PADDING}px; }}
+        QHeaderView::section {{ padding: 2px {CELL_PADDING}px; }}
         QLineEdit {{
             background: {theme.base}; border: 1px solid {theme.line}; border-radius: 2px;
             padding: 2px;

@@ -81,8 +81,8 @@ def against(
     name = test.record.header.name if overlays else ""
     if span == "shear" and not overlays:
         _add_uncorrected(chart, x, y, rows, test)
-        for earlier in shear_spans(test.so_far)[:-1]:
-            chart.add(*columns(test, earlier), style="behind")
+        for place, earlier in enumerate(shear_spans(test.so_far)[:-1]):
+            chart.add(*columns(test, earlier), "" if place else "Earlier shears", colour=2)
     if more:
         chart.y_label = f"Pressure ({test.unit(y).unit})"
         name = _pressure_name(y)
@@ -384,5 +384,6 @@ def defaults(test: DisplayedTest, rows: Mapping[str, PlotRow] | None = None) -> 
     for title, row in rows.items():
         if kind in row.places and row.suits(test):
             placed.setdefault(row.places[kind], title)
-    spare = cycle([title for title in rows if title not in placed.values()] or rows)
+    others = [title for title in rows if title not in placed.values()]
+    spare = cycle([title for title in others if test.span(rows[title].span)] or others or rows)
     return [placed.get(place) or next(spare) for place in range(PANELS)]

@@ -2,7 +2,7 @@
 
 from pathlib import PurePosixPath
 
-from PySide6.QtCore import QUrl
+from PySide6.QtCore import Qt, QUrl
 from PySide6.QtGui import QImage, QTextCursor
 from PySide6.QtWidgets import QLineEdit, QListWidget, QTextBrowser
 
@@ -26,7 +26,11 @@ class _Browser(QTextBrowser):
     def loadResource(self, kind: int, name: QUrl | str) -> QImage:  # noqa: N802
         picture = QImage.fromData(self.pictures.get(QUrl(name).path(), b""))
         room = min(_MAX_PICTURE_WIDTH, self.window().width() - _CONTENTS_WIDTH - _MARGINS)
-        picture.setDevicePixelRatio(max(1.0, picture.width() / max(room, 1)))
+        ratio = self.devicePixelRatioF()
+        if not picture.isNull():  # left to the painting, its letters would lose their strokes
+            width = round(ratio * max(min(picture.width(), room), 1))
+            picture = picture.scaledToWidth(width, Qt.TransformationMode.SmoothTransformation)
+        picture.setDevicePixelRatio(ratio)
         return picture
 
 
@@ -71,6 +75,12 @@ class ManualPage(Page):
                 self.text.setTextCursor(cursor)
                 return
             block = block.next()
+
+    def refresh(self) -> None:
+        if self.shown:  # its links keep the colour that they were made with
+            place = self.text.verticalScrollBar().value()
+            self._chosen(self.contents.currentRow())
+            self.text.verticalScrollBar().setValue(place)
 
     def _chosen(self, index: int) -> None:
         self.shown = list(self._manual.pages)[index]

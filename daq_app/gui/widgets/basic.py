@@ -3,7 +3,7 @@
 import html
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from PySide6.QtCore import QEvent, QSize, Qt
+from PySide6.QtCore import QEvent, QModelIndex, QPersistentModelIndex, QSize, Qt
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QApplication,
@@ -17,12 +17,15 @@ from PySide6.QtWidgets import (
     QScrollArea,
     QSizePolicy,
     QSplitter,
+    QStyledItemDelegate,
+    QStyleOptionViewItem,
     QTableWidget,
     QTableWidgetItem,
     QWidget,
 )
 
 Part = QWidget | QLayout | None  # None is room that stretches
+CELL_PADDING = 6  # pixels, on each side of a table's text
 _ROOM_TO_SPARE = 0.96  # of a readout's width, since letters do not shrink evenly
 
 
@@ -193,6 +196,17 @@ class Readout(QWidget):
             painter.drawText(self.rect(), self._side | Qt.AlignmentFlag.AlignVCenter, self._text)
 
 
+class _WrappedCells(QStyledItemDelegate):
+    """Qt forgets a cell's padding when it counts its lines, and then cuts off the last word."""
+
+    def sizeHint(  # noqa: N802
+        self, option: QStyleOptionViewItem, index: QModelIndex | QPersistentModelIndex
+    ) -> QSize:
+        inner = QStyleOptionViewItem(option)
+        inner.rect = option.rect.adjusted(0, 0, -2 * CELL_PADDING, 0)
+        return super().sizeHint(inner, index)
+
+
 class Table(QTableWidget):
     """Rows of text to read. Column `wide` takes the room that is left, and wraps."""
 
@@ -200,6 +214,7 @@ class Table(QTableWidget):
         super().__init__()
         self._wide = wide
         self._headed = headed
+        self._wrapped = _WrappedCells(self)
         self.rows: Sequence[Sequence[str]] = ()
         self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
@@ -233,6 +248,8 @@ class Table(QTableWidget):
         for place in range(width):
             modes = QHeaderView.ResizeMode
             wide = place == self._wide % width
+            if wide:
+                self.setItemDelegateForColumn(place, self._wrapped)
             self.horizontalHeader().setSectionResizeMode(
                 place, modes.Stretch if wide else modes.ResizeToContents
             )

@@ -73,6 +73,7 @@ class MarksDialog(ResultsDialog):
             spin.setKeyboardTracking(False)
             spin.valueChanged.connect(self._typed)
         reviewer.analysed.connect(self._follow)
+        self.what.setFocus()
         self._list()
 
     def _lay_out(self) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from calibration.curves import Array
-from daq_app.analysis.presentation.quantities import duration, shown
+from daq_app.analysis.presentation.quantities import Shown, duration, shown
 from daq_app.gui.model.displayed_test import DisplayedTest
 from daq_app.ipc.status import Status
 from protocols.codes import K0_KINDS, MessageCode, StageKind
@@ -46,7 +46,8 @@ _WAITING = {
 
 def waiting_for(status: Status) -> str:
     """Say what the present step is doing, where its stage's name does not say it all."""
-    return "" if status["hold"] else _WAITING.get(status.get("step") or "", "")
+    is_stopped = status["hold"] or status["state"] == "reconnecting"
+    return "" if is_stopped else _WAITING.get(status.get("step") or "", "")
 
 
 def stage_figures(test: DisplayedTest, status: Status) -> Figures:
@@ -79,7 +80,9 @@ def stage_figures(test: DisplayedTest, status: Status) -> Figures:
     elif kind in _SHEARING:
         ratios = {"σ′a/σ′r": _ratio(test, "sigma_a_eff", "sigma_r_eff")}
         figures = axial | ratios | {"q/p′": _ratio(test, "q", "p_eff")} | rate
-    elif kind in (StageKind.PERMEABILITY, StageKind.LEAK_CHECK):
+    elif kind == StageKind.PERMEABILITY:
+        figures = _flows(test)
+    elif kind == StageKind.LEAK_CHECK:
         figures = {"Flow": _per_minute(test, "volume_change")}
     drain = {1.0: "open", 0.0: "shut"}.get(_last(test, "setpoint/drain_open"), _UNKNOWN)
     return figures | {
@@ -113,16 +116,28 @@ def _ratio(test: DisplayedTest, above: str, below: str) -> str:
 def _per_minute(test: DisplayedTest, name: str) -> str:
     """A channel's rate, from a line through the last minute of this stage."""
     rows = test.stages[-1].rows
-    time = test.record.time[rows]
+    return _rate(test.record.time[rows], test.column(name, rows), test.unit(name))
+
+
+def _flows(test: DisplayedTest) -> Figures:
+    from daq_app.analysis.methods.permeability import flow_in
+
+    if not (flow := flow_in(test.so_far, test.setup, test.values, test.stages[-1].rows)):
+        return {}
+    unit = test.unit("volume_change")
+    volumes = {"Inflow": flow.inflow, "Outflow": flow.outflow}
+    return {name: _rate(flow.time, unit.factor * volume, unit) for name, volume in volumes.items()}
+
+
+def _rate(time: Array, values: Array, unit: Shown) -> str:
     if len(time) < _RATE_ROWS:
         return _UNKNOWN
     first = min(int(np.searchsorted(time, time[-1] - _RATE_OVER)), len(time) - _RATE_ROWS)
-    values = test.column(name, rows)[first:]
+    values = values[first:]
     known = np.isfinite(values)
     if known.sum() < _RATE_ROWS:
         return _UNKNOWN
     slope = 60 * np.polyfit(time[first:][known] - time[-1], values[known], 1)[0]
-    unit = test.unit(name)
     return f"{slope:z.{unit.decimals + 1}f} {unit.unit}/min"
 
 

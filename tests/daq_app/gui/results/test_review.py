@@ -173,6 +173,7 @@ def test_a_test_in_total_stress_shows_no_effective_stress(window, large_window, 
     running = DisplayedTest(Record(record.header, record.events[:-1], record.columns, record.rows))
     running.move_to(running.span("shear").stop - 1)
     figures = stage_figures(running, {"hold": None})
+    assert plots.defaults(running)[2:] == ["Pressures", "Load"]
     assert list(figures) == ["su, as q/2", "Strain rate", "Drain", "Speed"]
     assert not {"Stress path, p′-q", "εv against εa", "Δu against εa"} & {*plots.offered(running)}
 
