@@ -129,7 +129,7 @@ def apply_theme(theme: Theme) -> None:
         [role=card] QScrollArea, [role=card] Form {{ background: {theme.base}; }}
         [role=card] QScrollArea > QWidget {{ background: {theme.base}; }}
         QTableView::item {{ padding: 1px {CELL_PADDING}px; }}
-        QHeaderView::section {{ padding: 2px {CELL_PADDING}px; }}
+        QTableView QHeaderView::section:horizontal {{ padding: 2px {CELL_PADDING}px; }}
         QLineEdit {{
             background: {theme.base}; border: 1px solid {theme.line}; border-radius: 2px;
             padding: 2px;

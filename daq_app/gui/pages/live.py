@@ -69,6 +69,7 @@ class LivePage(Page):
         self._question: QMessageBox | None = None
         self._title = label(path.stem[:MAX_TITLE_LENGTH], "heading")
         self._title.setMinimumWidth(1)
+        self._mark = label("", "quiet")  # apart from the line beside it, which may be cut short
         self._health = ElidedLabel("Connecting…")
         self.notices = NoticePanel(
             {
@@ -106,7 +107,9 @@ class LivePage(Page):
         lines = self.view.layout()
         assert isinstance(lines, QBoxLayout)
         lines.insertWidget(lines.indexOf(self.view.timeline) + 1, self.figures)
-        bar = row(self._title, self._health, *self.buttons.values(), grow=[self._health])
+        bar = row(
+            self._title, self._mark, self._health, *self.buttons.values(), grow=[self._health]
+        )
         area = shrinkable(self.view)
         self.setLayout(column(bar, self.notices, area, grow=[area], margin=8))
 
@@ -236,6 +239,7 @@ class LivePage(Page):
             )
         )
         self._title.setText(test.record.header.name[:MAX_TITLE_LENGTH])
+        say(self._mark, "SIMULATED" if test.record.header.about.get("simulated") else "")
         self.view.show_test(test)
         if test.stage_kind == StageKind.MANUAL and self._stage_kind != StageKind.MANUAL:
             self.view.side.setCurrentIndex(self._control_tab)
@@ -280,8 +284,6 @@ class LivePage(Page):
             *([] if lost else ["instruments answering"]),
             f"{status['rows']:,} rows, last saved {status['saved_age_s']:.0f} s ago",
         ]
-        if self.view.test and self.view.test.record.header.about.get("simulated"):
-            parts.insert(0, "SIMULATED")
         self._health.setText("  ·  ".join(["", *parts]))
         set_role(self._health, "error" if lost else "quiet")
 

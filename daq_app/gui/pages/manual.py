@@ -44,6 +44,7 @@ class ManualPage(Page):
         self.shown = ""  # the page's name
         self.contents = QListWidget()
         self.contents.setFixedWidth(_CONTENTS_WIDTH)
+        self.contents.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.contents.currentRowChanged.connect(self._chosen)
         self.search = QLineEdit(placeholderText="Find in the manual, then Enter")
         self.search.setFixedWidth(_CONTENTS_WIDTH)

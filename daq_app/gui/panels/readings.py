@@ -41,6 +41,7 @@ class ReadingsPanel(QWidget):
         if not self.values:
             self._add_main_cards(test)
             self._add_extra_cards(test)
+            self._size_figures()
         for name, card in self._cards.items():
             card.setVisible(test.is_measured(name))
         for name, readout in self.values.items():
@@ -56,15 +57,15 @@ class ReadingsPanel(QWidget):
                 card.setSpacing(0)
                 self._cards[name] = framed(card, "card")
                 self._main.addWidget(self._cards[name], 1)
-        self._size_figures()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._size_figures()
 
     def _size_figures(self) -> None:
         is_roomy = self.window().width() >= _ROOMY_CARD * len(self._cards)
-        for name in self._cards:
-            set_role(self.values[name], "reading" if is_roomy else "heading")
+        for name, readout in self.values.items():
+            large, small = ("reading", "heading") if name in self._cards else ("heading", "")
+            set_role(readout, large if is_roomy else small)
 
     def _add_extra_cards(self, test: DisplayedTest) -> None:
         if not test.extra_channels:

@@ -18,6 +18,7 @@ from daq_app.gui.model.words.plain import plain
 from daq_app.gui.widgets.basic import empty, label, named_choice, say, set_role
 from daq_app.settings.specimen import typed
 
+_LEAST_FIELD_WIDTH = 50  # pixels, so that a narrow form need not scroll sideways
 _MAX_ERROR_LENGTH = 300  # characters; a message may quote all that was typed
 
 Field = QCheckBox | QComboBox | QLineEdit
@@ -120,6 +121,7 @@ class Form(QWidget):
             for widget in (title, field):
                 widget.setToolTip(entry.tip)
             field.setAccessibleName(title.text())
+            field.setMinimumWidth(_LEAST_FIELD_WIDTH)
             field.installEventFilter(self)
             self._rows.addRow(title, field)
             self._errors[entry.key] = error = label("", "error", wrap=True)
