@@ -46,6 +46,7 @@ _STIFFEST = 15_000.0  # dσ′r/dεa over √p′, in kPa, as of the densest san
 _RATIO_STRAIN = 2e-3  # axial, or
 _RATIO_STRESS = 0.5  # of σ′r, over which the ratio is remembered
 _LEAST_STRAINED = 3.0  # aims, so that a frame that waits does not make the soil seem rigid
+_SWAY = 0.5  # kPa of excess pore pressure, whose ups and downs would pass for stiffness
 _STIFFENING = 0.6  # the ratio grows with p′ to about this power
 _PACE_RESPONSES = 6.0  # over which the pace grows by a factor of e
 _EXCESS_SMOOTHING = 10.0  # s
@@ -222,8 +223,9 @@ class K0Loop(Step):
         if error < _BACK_OFF_AT * self.aim:
             pressure_rate = max(pressure_rate, 0.0)  # turning round costs a regulator's hysteresis
         pressed = self._press(context, self.direction * pressure_rate * seconds)
+        undrained = excess_rise if abs(self._excess) > _SWAY else 0.0
         self._learn(
-            self.direction * (pressed - excess_rise), strain_rate * seconds, now.sigma_r_eff, scale
+            self.direction * (pressed - undrained), strain_rate * seconds, now.sigma_r_eff, scale
         )
         context.command.frame_speed = self.direction * strain_rate * now.height
         self._watch_progress(context, draining=drainage < 1)

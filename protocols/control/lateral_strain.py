@@ -87,6 +87,7 @@ def lateral_reading(context: StageContext, feedback: Feedback) -> float:
     "same_readings",
     "still_since",
     "nudged_for",
+    "trailed",
 )
 @dataclass
 class LateralStrain:
@@ -104,6 +105,7 @@ class LateralStrain:
     same_readings: int = 0
     still_since: float = 0.0  # the axial strain when the reading last changed
     nudged_for: float = 0.0  # s
+    trailed: float = 0.0  # how far the gauge was behind the specimen when it was zeroed
 
     def update(self, context: StageContext, smoothing: float, tolerance: float) -> None:
         """Take in the present reading. `smoothing` is a time constant in s."""
@@ -118,6 +120,7 @@ class LateralStrain:
             reading += self._nudge(context, reading, tolerance)
         if belt and self.feedback == "auto" and _volume_role(context):
             reading = self._blended(context, reading, smoothing)
+        reading -= self.trailed
         self.value += (reading - self.value) * context.seconds / (smoothing + context.seconds)
         self.worst = max(self.worst, abs(self.value))
 

@@ -18,6 +18,7 @@ from protocols.control.lateral_strain import (
     Feedback,
     LateralStrain,
     lateral_reading,
+    strain_doubt,
     strain_noise,
     uses_belt,
 )
@@ -42,8 +43,12 @@ _ZERO_READINGS = 50  # the last of the rest, whose mean is the zero of strain
 _REST_READINGS = 2 * _ZERO_READINGS
 _LATEST_READINGS = 12  # of those, which show where the specimen is now
 _LONGEST_REST = 500  # readings
+_SWAYING_AFTER = 250  # readings, from when it is enough that the last
+_PASSING_READINGS = 6  # of them are within
+_MIDWAY = 0.1  # of the allowed noise from the mean
 _LOOK_EVERY = 25  # readings; at every one, noise would soon pass for calm
 _CALM = 1.5  # standard errors
+_TRAILS_BY = 0.35  # of what a gauge may hide, behind a specimen that has been creeping
 _TOO_TIGHT = 0.6  # of the tolerance that a rig can be relied on for
 _LEAST_K0 = 0.35  # a script is refused only for what no soil could do
 _MOST_K0 = 0.75
@@ -52,7 +57,7 @@ _EXCESS_LEFT = 0.005  # of the axial stress, when a hold may end
 _HOLD_BLOCK = 60.0  # s, over which a hold's pore pressure and volume are averaged
 
 
-@saved_as("rest", "feedback", "readings", "strains", "is_calm")
+@saved_as("rest", "feedback", "readings", "strains", "for_zero", "crept")
 @dataclasses.dataclass
 class _Rest(Step):
     """Wait until the mean lateral strain of the last readings is also the present one.
@@ -65,20 +70,39 @@ class _Rest(Step):
     feedback: Feedback
     readings: int = 0
     strains: list[float] = field(default_factory=list)
-    is_calm: bool = False
+    for_zero: int = _LATEST_READINGS  # how many readings the zero is to be taken over
+    crept: float = 0.0  # which way it last did: 1 if it narrowed, and -1 if it bulged
 
     def tick(self, context: StageContext) -> bool:
         self.readings += 1
         self.strains = [*self.strains, lateral_reading(context, self.feedback)][-_REST_READINGS:]
-        if self.readings < _REST_READINGS or self.readings % _LOOK_EVERY:
+        if self.readings < _REST_READINGS:
             return False
-        zero = statistics.fmean(self.strains[-_ZERO_READINGS:])
-        drift = zero - statistics.fmean(self.strains[:_ZERO_READINGS])
-        lag = zero - statistics.fmean(self.strains[-_LATEST_READINGS:])
         allowed = _CALM * strain_noise(context, self.feedback)
-        drifts = abs(drift) > allowed * math.sqrt(2 / _ZERO_READINGS)
-        self.is_calm = not (drifts or abs(lag) > allowed / math.sqrt(_LATEST_READINGS))
-        return self.is_calm or self.readings >= _LONGEST_REST
+        if not self.readings % _LOOK_EVERY and self._is_calm(allowed):
+            self.for_zero = _ZERO_READINGS
+            return True
+        if self.readings > _SWAYING_AFTER and self._is_midway(allowed):
+            self.for_zero = _REST_READINGS
+            self.crept = 0.0
+            return True
+        return self.readings >= _LONGEST_REST
+
+    def _mean(self, latest: int) -> float:
+        return statistics.fmean(self.strains[-latest:])
+
+    def _is_calm(self, allowed: float) -> bool:
+        drift = self._mean(_ZERO_READINGS) - statistics.fmean(self.strains[:_ZERO_READINGS])
+        if abs(drift) > allowed * math.sqrt(2 / _ZERO_READINGS):
+            self.crept = math.copysign(1.0, drift)
+            return False
+        lag = self._mean(_ZERO_READINGS) - self._mean(_LATEST_READINGS)
+        return not abs(lag) > allowed / math.sqrt(_LATEST_READINGS)
+
+    def _is_midway(self, allowed: float) -> bool:
+        """Whether a specimen that sways is passing through the middle."""
+        off = self._mean(_PASSING_READINGS) - self._mean(_REST_READINGS)
+        return abs(off) < _MIDWAY * allowed
 
     def progress(self, context: StageContext) -> float:
         return min(self.readings / _REST_READINGS, 1.0)
@@ -161,10 +185,12 @@ class K0(Stage):
         name = self._loading(context)
         command = context.command
         command.drain_open = True
+        trailed = 0.0
         if context.loading not in K0_KINDS:
             yield (rest := _Rest(self.feedback))
             yield StageStarted(name, kind=name)
-            yield Zero("strain_zero", _ZERO_READINGS if rest.is_calm else _LATEST_READINGS)
+            yield Zero("strain_zero", rest.for_zero)
+            trailed = rest.crept * _TRAILS_BY * strain_doubt(context, self.feedback)
             context.k0_tolerance = None
         context.loading = name
         if context.k0_tolerance is None:
@@ -173,7 +199,7 @@ class K0(Stage):
         tolerance = self.tolerance or context.k0_tolerance
         height = context.gauge_length
         loop = K0Loop(
-            LateralStrain(self.feedback),
+            LateralStrain(self.feedback, trailed=trailed),
             self.axial_stress,
             direction=-1 if name == StageKind.K0_UNLOAD else 1,
             rate=self.pressure_rate or context.rig.speed(self.strain_rate, height) / height,
