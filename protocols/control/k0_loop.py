@@ -50,6 +50,8 @@ _SWAY = 0.5  # kPa of excess pore pressure, whose ups and downs would pass for s
 _STIFFENING = 0.6  # the ratio grows with p′ to about this power
 _PACE_RESPONSES = 6.0  # over which the pace grows by a factor of e
 _EXCESS_SMOOTHING = 10.0  # s
+_FALSE_AFTER = 600.0  # s
+_ZEROS_APART = 4.0  # kPa, at most, between two sound transducers
 _STRESS_SMOOTHING = 2.0  # s
 _FASTEST_PRESSURE = 3.0  # kPa/s
 _STRESS_GROWTH = 0.0015  # of σ′r each second, so that a soil that yields is caught in time, but
@@ -132,6 +134,8 @@ def _warn_of_jump(context: StageContext, jump: float) -> None:
     lost_at="_lost_at",
     progress="_progress",
     half_took="_half_took",
+    stopped_for="_stopped_for",
+    offset="_offset",
 )
 @dataclass
 class K0Loop(Step):
@@ -168,6 +172,8 @@ class K0Loop(Step):
     _lost_at: float = 0.0
     _progress: float | None = None  # in those steps, when it last grew by half of one
     _half_took: float = 0.0  # s that this took
+    _stopped_for: float = 0.0  # s, by the excess pore pressure, less the time that it was not
+    _offset: float = 0.0  # the part of that excess which is put down to the transducers
 
     def tick(self, context: StageContext) -> bool:
         now = context.now
@@ -208,7 +214,7 @@ class K0Loop(Step):
         self._set_pace(
             error, min(fastest, steady / ratio) if ratio else fastest, cell_time, seconds
         )
-        drainage = drainage_allowance(context, self.excess_share, self._excess)
+        drainage = self._drainage(context)
         room = (_STOP_AT if error > 0 else _STOP_AT_BULGE) - abs(error) / self.aim
         pace = self._pace * drainage * clip(room, 0.0, 1.0)
         strain_rate = clip(
@@ -276,6 +282,25 @@ class K0Loop(Step):
             unloaded = not self.may_pull and max(stress - now.sigma_r_eff, now.q) < least_q
             self.stopped_short = bool(unloaded or now.sigma_r_eff < 2 * _LEAST_STRESS)
         return self.stopped_short
+
+    def _drainage(self, context: StageContext) -> float:
+        """The share of its pace that the pore pressure allows.
+
+        The loop never takes an excess past its limit for long, so one that stays there is false.
+        """
+        drainage = drainage_allowance(context, self.excess_share, self._excess - self._offset)
+        stopped = -context.seconds if drainage else context.seconds
+        self._stopped_for = max(self._stopped_for + stopped, 0.0)
+        is_small = abs(self._excess) <= _ZEROS_APART
+        if self._stopped_for > _FALSE_AFTER and is_small and not self._offset:
+            self._offset = self._excess
+            context.warn(
+                f"The pore pressure stays {self._excess:+.1f} kPa from the back pressure, so that "
+                "is put down to the transducers' zeros, and K0 loading goes on. The effective "
+                "stresses may be off by as much. See that the drain is open.",
+                MessageCode.ZEROS_APART,
+            )
+        return drainage
 
     def _set_pace(self, error: float, fastest: float, response: float, seconds: float) -> None:
         """Speed up while the strain is within the aim, and slow down as it leaves it."""

@@ -31,18 +31,19 @@ _LEAST_RISE = 3.0  # kPa of effective stress that a B-check is always allowed to
 _LEAST_B_STEP = 1.0  # kPa; a smaller change of the cell pressure measures nothing
 _ROUGHLY_STEADY = 1.5  # kPa, for a check on the way up, which decides nothing
 _SHORT_WATCH = 200.0  # s, before a steady excess is taken for an offset, if it is within
-_AS_AT_FIRST = 1.5  # kPa of what it was before saturation; and otherwise
+_AS_AT_FIRST = 3.0  # kPa of what it was before saturation, for noise and the transducers' gains, or
+_AS_AT_FIRST_IN_CLAY = 0.7  # kPa if the pore pressure has been slow to follow; and otherwise
 _LONG_WATCH = 1800.0  # s
-_NOISE_WIDTHS = 2.0  # more, since that was one reading, and
-_GAINS_APART = 0.003  # of the back pressure, by which two sound transducers' gains may differ
+_SLOW_TO_FOLLOW = 4.0  # kPa that is left a minute after a ramp
 _SLOW_CLAY = 6 * 3600.0  # s, after which the operator is told what is being waited for
 _BLOCK_SHARE = 0.3  # of the time so far, since a clay's slow approach shows only over long
 _STILL_FALLING = 0.03  # of the excess, from one mean to the next
 _DRIFT = 0.05  # kPa that two means may differ by at rest, besides the regulators' wander
-_WANDER_LEFT = 0.5  # of that wander, in a mean
+_WANDER_LEFT = 0.5  # of that wander, in a mean over
+_SHORT_MEAN = 30.0  # s; less is left in a longer one
 
 
-@saved_as("equalise", "trend", "first_excess", "patience", "elapsed", "offset")
+@saved_as("equalise", "trend", "first_excess", "is_slow", "patience", "elapsed", "offset")
 @dataclasses.dataclass
 class _Equalise(Step):
     """Wait until the pore pressure has come to the back pressure, or as near as it ever will."""
@@ -51,6 +52,7 @@ class _Equalise(Step):
 
     trend: Trend
     first_excess: float  # before saturation
+    is_slow: bool = False  # it trailed the back pressure, on the way up
     patience: Patience = dataclasses.field(default_factory=lambda: Patience(_SLOW_CLAY))
     elapsed: float = 0.0
     offset: float = 0.0  # what was left, if it had stopped changing
@@ -61,14 +63,16 @@ class _Equalise(Step):
         if not self.trend.add(context.seconds, context.now.excess_pore_pressure):
             return False
         excess = self.trend.means[0]
-        if abs(excess) < LEAST_ZERO_DIFFERENCE:
+        same = _AS_AT_FIRST_IN_CLAY if self.is_slow else _AS_AT_FIRST
+        as_at_first = abs(excess - self.first_excess) < same
+        # A clay's may only be passing through zero, on its way to the offset.
+        if abs(excess) < LEAST_ZERO_DIFFERENCE and as_at_first:
             return True
         wander = sum(regulator.wander_kpa for regulator in context.learnt.regulators.values())
-        steady = _DRIFT + _WANDER_LEFT * wander + _STILL_FALLING * abs(excess)
+        wander *= _WANDER_LEFT * math.sqrt(min(_SHORT_MEAN / self.trend.block, 1.0))
+        steady = _DRIFT + wander + _STILL_FALLING * abs(excess)
         # An offset was there from the start. What has come since may be a slow clay's own.
-        noise = math.hypot(*map(context.learnt.noise, ("pore_pressure", "back_pressure")))
-        same = _AS_AT_FIRST + _NOISE_WIDTHS * noise + _GAINS_APART * context.command.back_pressure
-        least = _SHORT_WATCH if abs(excess - self.first_excess) < same else _LONG_WATCH
+        least = _SHORT_WATCH if as_at_first else _LONG_WATCH
         if self.trend.changes[0] < steady and self.elapsed >= least:
             self.offset = excess
             return True
@@ -132,12 +136,14 @@ class Saturate(Stage):
         ceiling = max(min(self.back_pressure + self.extra_back_pressure, most), self.back_pressure)
         level = context.command.back_pressure
         yield MovePressures(level + confinement, level, self.pressure_rate)
+        is_slow = False
         while True:
             stop = self.back_pressure if level < self.back_pressure else max(ceiling, level)
             level = min(level + self.step, stop)
             cell = level + confinement
             yield MovePressures(cell, level, self.pressure_rate, self._allowed_rise(confinement))
-            b = yield from self._check_b(context, deciding=level >= self.back_pressure)
+            b, pore = yield from self._check_b(context, deciding=level >= self.back_pressure)
+            is_slow |= abs(pore - level - first_excess) > _SLOW_TO_FOLLOW
             figures = {"b": b, "back_pressure": level}
             yield Message(
                 f"B = {b:.3f} at a back pressure of {level:.0f} kPa.",
@@ -161,14 +167,19 @@ class Saturate(Stage):
                 code=MessageCode.BACK_PRESSURE_RAISED,
             )
         # Volume is counted from here, so the specimen has to be back at the size that it had.
-        yield (rest := _Equalise(Trend(self.settle_time / 2), first_excess))
+        yield (rest := _Equalise(Trend(self.settle_time / 2), first_excess, is_slow))
         yield from zero_pore_pressure(context, rest.offset, rest.trend.block)
         yield Zero("saturated")
         context.saturating = False
         return {"b": b}
 
-    def _check_b(self, context: StageContext, *, deciding: bool) -> Generator[Step, None, float]:
-        """Raise the cell pressure with the drain shut, lower it again, and return B."""
+    def _check_b(
+        self, context: StageContext, *, deciding: bool
+    ) -> Generator[Step, None, tuple[float, float]]:
+        """Raise the cell pressure with the drain shut, and lower it again.
+
+        Returns B, and the pore pressure that it began at.
+        """
         command = context.command
         rate = self.pressure_rate
         cell = command.cell_pressure
@@ -184,7 +195,7 @@ class Saturate(Stage):
         command.drain_open = True
         rising = _pore_over_cell(before, raised)
         # A pore pressure that is still rising by itself adds to one and takes from the other.
-        return min(rising, (rising + _pore_over_cell(after, raised)) / 2)
+        return min(rising, (rising + _pore_over_cell(after, raised)) / 2), before.pore
 
 
 def _pore_over_cell(low: Settle, high: Settle) -> float:

@@ -12,6 +12,7 @@ import pytest
 from benchmarks.faults import QUICK
 from benchmarks.rigs import Case, judge
 from benchmarks.trials import trial
+from daq_app.settings.editing import changed
 from daq_app.settings.rig.loading import BUILT_IN
 from simulators.laboratory import Fault
 
@@ -206,20 +207,32 @@ def test_cavitation_gives_a_warning_and_the_area_from_the_belt():
     assert found.record.corrected["q"][last] == pytest.approx(found.truth["q_kpa"][last], rel=0.015)
 
 
-def test_k0_loading_that_only_creeps_on_is_reported():
-    """A false excess pore pressure stops the loading, but for what noise lets through."""
-    found = trial(
-        QUICK,
-        "toyoura-dense",
-        "kind=k0",
-        "tolerance=0.02%",
-        "axial_stress=90kPa",
-        faults=["slipped:pore_pressure@160s"],
-        watcher=lambda engine, commands, simulated: engine.after_tick.append(
-            lambda stage: engine.clock.now() > 2400 and engine.end("stopped", "")
-        ),
-    )
-    assert codes(found) == ["still-waiting"]
+@pytest.mark.parametrize(("slips", "told"), [(1, "zeros-apart"), (2, "still-waiting")])
+def test_k0_loading_that_a_false_pore_pressure_stops_is_reported(slips, told):
+    """The transducer slips by 3 kPa each time. After one slip the loading goes on."""
+
+    def slip(engine, commands, simulated):
+        read = engine.hardware.read
+        volts = 3 * slips / 500
+
+        def spoilt(period):
+            raw = read(period)
+            return raw | {"pore_pressure": raw["pore_pressure"] + volts * (engine.stage == "k0")}
+
+        engine.hardware.read = spoilt
+        engine.after_tick.append(lambda _: engine.clock.now() > 2300 and engine.end("stopped", ""))
+
+    settings = ("kind=k0", "tolerance=0.02%", "axial_stress=90kPa")
+    found = trial(QUICK, "toyoura-dense", *settings, rig="sim-board", watcher=slip)
+    assert codes(found) == [told] and found.record.complete == (slips == 1)
+
+
+def test_a_slow_clays_own_pore_pressure_is_not_taken_for_the_transducers_zero():
+    rig = rig_with(zero_difference="3 kPa", compressor_ripple="1 kPa")
+    Path(rig).write_text(changed(Path(rig).read_text("utf-8"), {("period",): "4 s"}), "utf-8")
+    found = run('yield p.Saturate()\nyield p.Wait("10 min")', "kaolin", rig, seed=1)
+    rows = found.rows("wait")
+    assert abs(np.mean(found.truth["pore_pressure_kpa"][rows]) - 300) < 9
 
 
 def test_k0_that_is_ended_by_a_regulator_coming_unstuck_gives_a_warning():
