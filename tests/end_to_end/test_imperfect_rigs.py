@@ -230,9 +230,8 @@ def test_k0_loading_that_a_false_pore_pressure_stops_is_reported(slips, told):
 def test_a_slow_clays_own_pore_pressure_is_not_taken_for_the_transducers_zero():
     rig = rig_with(zero_difference="3 kPa", compressor_ripple="1 kPa")
     Path(rig).write_text(changed(Path(rig).read_text("utf-8"), {("period",): "4 s"}), "utf-8")
-    found = run('yield p.Saturate()\nyield p.Wait("10 min")', "kaolin", rig, seed=1)
-    rows = found.rows("wait")
-    assert abs(np.mean(found.truth["pore_pressure_kpa"][rows]) - 300) < 9
+    found = run('yield p.Saturate()\nyield p.Wait("2 h")', "kaolin", rig, seed=2)
+    assert abs(np.nanmean(found.record.corrected["excess_pore_pressure"][-300:])) < 0.5
 
 
 def test_k0_that_is_ended_by_a_regulator_coming_unstuck_gives_a_warning():
