@@ -25,15 +25,16 @@ _DOUBT_WIDTHS = 2.0  # of what the gauge may hide, and
 _STRAIN_PER_KPA = 1e-4  # of the regulators' wander, as on a loose sand at low stress
 _TOLERANCE_STEP = 1e-5
 _WIDENED_BY = 1.5
-# These three were fitted to the true strain on simulated rigs of every grade.
-_PEAKS_OVER_SMOOTHED = 1.4  # the strain's peaks, over what smoothing and stiction leave of them
-_UNSEEN_SHARE = 0.8  # of a quiet belt's lost motion, that adds to those
-_ZERO_ERROR = 1e-5
+# These four add up to the bound. They were fitted to the true strain on rigs of every grade.
+_OF_SUSTAINED = 1.5  # times the worst lasting strain
+_OF_WORST = 0.3  # of the worst smoothed reading, which on a good rig is mostly noise
+_OF_LOST_MOTION = 0.45  # of a quiet belt
+_ZERO_ERROR = 1.3e-5
 
 _AIM = 0.33  # of what the tolerance has above the base, within which the loop keeps up its pace
 _LEAST_AIM = 8e-6
 _STOP_AT = 1.6  # times the aim; from there on the loop only corrects
-_STOP_AT_BULGE = 1.2  # the same for a bulge, which only the slower cell pressure can correct
+_STOP_AT_BULGE = 1.2  # the same for a clay's bulge, which goes only as it drains
 _BACK_OFF_AT = 1.0  # times the aim; short of that, a narrowed specimen is left to the frame
 _NOISE_LEFT = 0.25  # of the aim, in the smoothed strain
 _LEAST_SMOOTHING = 1.5  # s
@@ -85,11 +86,11 @@ def tightest_tolerance(context: StageContext, feedback: Feedback) -> float:
 
 def strain_bound(context: StageContext, lateral: LateralStrain) -> float:
     """The most that the true radial strain is likely to have been."""
-    bound = _PEAKS_OVER_SMOOTHED * lateral.worst + _ZERO_ERROR
-    if context.learnt.is_noisy("radial") or not uses_belt(context, lateral.feedback):
-        return bound  # the noise that is left in the worst reading stands in for the rest
-    lost = context.learnt.lost_motion("radial") / context.rig.specimen.diameter
-    return bound + _UNSEEN_SHARE * lost
+    bound = _OF_SUSTAINED * lateral.sustained + _OF_WORST * lateral.worst + _ZERO_ERROR
+    if uses_belt(context, lateral.feedback) and not context.learnt.is_noisy("radial"):
+        lost = context.learnt.lost_motion("radial") / context.rig.specimen.diameter
+        bound += _OF_LOST_MOTION * lost
+    return max(bound, lateral.worst)
 
 
 def aim_for(tolerance: float) -> float:
@@ -215,7 +216,8 @@ class K0Loop(Step):
             error, min(fastest, steady / ratio) if ratio else fastest, cell_time, seconds
         )
         drainage = self._drainage(context)
-        room = (_STOP_AT if error > 0 else _STOP_AT_BULGE) - abs(error) / self.aim
+        is_draining = abs(self._excess) > _SWAY
+        room = (_STOP_AT_BULGE if is_draining and error < 0 else _STOP_AT) - abs(error) / self.aim
         pace = self._pace * drainage * clip(room, 0.0, 1.0)
         strain_rate = clip(
             pace + error / (_BULGE * frame_time),
@@ -229,7 +231,7 @@ class K0Loop(Step):
         if error < _BACK_OFF_AT * self.aim:
             pressure_rate = max(pressure_rate, 0.0)  # turning round costs a regulator's hysteresis
         pressed = self._press(context, self.direction * pressure_rate * seconds)
-        undrained = excess_rise if abs(self._excess) > _SWAY else 0.0
+        undrained = excess_rise if is_draining else 0.0
         self._learn(
             self.direction * (pressed - undrained), strain_rate * seconds, now.sigma_r_eff, scale
         )

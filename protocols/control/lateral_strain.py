@@ -1,19 +1,21 @@
 """The lateral strain in a K0 test, from the belt and the volume together."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from calibration.reduction import Reading
 from protocols.codes import AlarmCode, MessageCode
 from protocols.core import AlarmError, StageContext
 from protocols.state.saving import saved_as
+from protocols.steps import Trend
 
 Feedback = Literal["auto", "radial", "volume"]
 
 _DOUBT_PER_NOISE = 1.2
 _OFFSET_SMOOTHINGS = 6.0  # the volume is tied to the belt over this many times the smoothing
 _SCATTER_MEMORY = 120.0  # s
+_SUSTAINED_FOR = 30.0  # s, over which little is left of a gauge's noise
 _SEATED = 0.4  # of the loading, by when the ends have mostly bedded in
 _DISAGREEMENT = 0.0015  # volumetric strain from then on, and
 _DISAGREEMENT_SHARE = 0.05  # of the axial strain, which bedding and the membrane can explain
@@ -88,6 +90,8 @@ def lateral_reading(context: StageContext, feedback: Feedback) -> float:
     "still_since",
     "nudged_for",
     "trailed",
+    "means",
+    "sustained",
 )
 @dataclass
 class LateralStrain:
@@ -106,6 +110,8 @@ class LateralStrain:
     still_since: float = 0.0  # the axial strain when the reading last changed
     nudged_for: float = 0.0  # s
     trailed: float = 0.0  # how far the gauge was behind the specimen when it was zeroed
+    means: Trend = field(default_factory=lambda: Trend(_SUSTAINED_FOR / 2))
+    sustained: float = 0.0  # the largest size of two of those means together
 
     def update(self, context: StageContext, smoothing: float, tolerance: float) -> None:
         """Take in the present reading. `smoothing` is a time constant in s."""
@@ -116,6 +122,9 @@ class LateralStrain:
                 "The radial gauge is out of its range. Reset it, then resume.",
                 code=AlarmCode.K0_GAUGE_OUT_OF_RANGE,
             )
+        before = self.means.means
+        if self.means.add(context.seconds, reading):
+            self.sustained = max(self.sustained, abs(before[0] + self.means.means[0]) / 2)
         if belt:
             reading += self._nudge(context, reading, tolerance)
         if belt and self.feedback == "auto" and _volume_role(context):
