@@ -142,8 +142,10 @@ class Saturate(Stage):
             level = min(level + self.step, stop)
             cell = level + confinement
             yield MovePressures(cell, level, self.pressure_rate, self._allowed_rise(confinement))
-            b, pore = yield from self._check_b(context, deciding=level >= self.back_pressure)
-            is_slow |= abs(pore - level - first_excess) > _SLOW_TO_FOLLOW
+            deciding = level >= self.back_pressure
+            b, pore = yield from self._check_b(context, deciding=deciding)
+            # Before a check that decides the drain is shut, and dissolving air lowers it too.
+            is_slow |= not deciding and abs(pore - level - first_excess) > _SLOW_TO_FOLLOW
             figures = {"b": b, "back_pressure": level}
             yield Message(
                 f"B = {b:.3f} at a back pressure of {level:.0f} kPa.",
@@ -151,7 +153,7 @@ class Saturate(Stage):
                 figures,
                 code=MessageCode.B_CHECK,
             )
-            if level >= self.back_pressure and (b >= self.target_b or level >= ceiling):
+            if deciding and (b >= self.target_b or level >= ceiling):
                 break
         if b < self.target_b:
             short = f"B reached only {b:.2f} of the target {self.target_b:g} at {level:.0f} kPa."

@@ -11,6 +11,7 @@ import pytest
 
 from benchmarks.faults import QUICK
 from benchmarks.rigs import Case, judge
+from benchmarks.rigs import run as run_case
 from benchmarks.trials import trial
 from daq_app.settings.editing import changed
 from daq_app.settings.rig.loading import BUILT_IN
@@ -295,3 +296,9 @@ def test_false_readings_on_the_way_to_the_specimen_stay_out_of_the_loads_zero():
 def test_a_clay_that_is_straining_is_not_said_to_keep_k0_waiting():
     found = run('yield p.Dock()\nyield p.K0("14 kPa", "0.002 %/min")', "soft-clay", "sim-board")
     assert found.ending.duration > 2400 and not codes(found)
+
+
+def test_a_first_set_point_that_goes_astray_is_no_lost_pressure():
+    found = run_case(Case("cid", "stiff-clay", "commercial", "board", 13156), give_up_at=10)
+    assert found.record.of_kind("rig")[-1].data["repeated_exchanges"]
+    assert not codes(found, "alarm")
