@@ -100,11 +100,11 @@ def platen_moves(folder):
     return platen(folder) != before
 
 
-def over_the_wire(folder, rig, kind, *, killing, axial_stress="90kPa"):
+def over_the_wire(folder, rig, kind, *, killing):
     """The record, and the same test's results when it runs unbroken in memory."""
     path = folder / "t.h5"
     killed = []
-    settings = (f"kind={kind}", "tolerance=0.02%", f"axial_stress={axial_stress}")
+    settings = (f"kind={kind}", "tolerance=0.02%", "axial_stress=90kPa")
 
     def due(engine):
         status = ask(path)

@@ -61,7 +61,8 @@ class PressureRecovery:
 
     def _is_lost(self, role: str, point: float, signals: Signals) -> bool:
         reset = self._hardware.was_reset(CONTROLLERS[role], point)
-        if reset is not None:
+        # An output that has never taken its set-point was at zero all along.
+        if reset is not None and CONTROLLERS[role] in self._hardware.has_been_set:
             return reset
         # To follow a transducer that has failed would vent the cell. Pore water is a witness.
         if role == CELL and signals.get("pore_pressure", -math.inf) > signals[CELL] + _MARGIN:

@@ -86,7 +86,7 @@ class Hardware:
         self._moves_until: float | None = None  # the time that the moves so far have covered
         self._may_move = True  # until a stop has been acknowledged
         self.stop_unacknowledged = False  # it may be moving, and has been told to stop
-        self._has_been_set: set[str] = set()  # actuators that have taken a set-point
+        self.has_been_set: set[str] = set()  # actuators that have taken a set-point
         self.last_speed = 0.0  # the last that was not zero
         self.returned: set[str] = set()  # actuators connected afresh, until the caller clears it
         self.waited = 0.0  # s, for the load and the displacement at the last reading
@@ -106,8 +106,6 @@ class Hardware:
         home = self._driven.get(controller)
         if not (home and isinstance(table, ControllerTable) and table.pressure):
             return None
-        if controller not in self._has_been_set:
-            return None  # it may have been at zero all along
         if home.failure or table.channel is None or not isinstance(home.driver, ReadableOutputs):
             return None
         self.before_exchange(_EXCHANGES_TO_COMMAND * home.port.longest_exchange)
@@ -287,7 +285,7 @@ class Hardware:
         if value is not None and self._due(name, value, now, least_change):
             home = self._driven[name]
             if self._call(home, home.setters.get(name), value):
-                self._has_been_set.add(name)
+                self.has_been_set.add(name)
 
     def _due(self, name: str, value: float, now: float, least_change: float = 0.0) -> bool:
         """Whether a set-point has changed, or is old enough to be sent again."""

@@ -31,7 +31,7 @@ def test_a_whole_test_on_each_reference_rig(tmp_path):
 
     def run(case):
         (folder := tmp_path / "-".join(case)).mkdir()
-        return over_the_wire(folder, *case, killing=case[0] == "sim", axial_stress="75kPa")
+        return over_the_wire(folder, *case, killing=case[0] == "sim")
 
     with ThreadPoolExecutor(len(cases)) as pool:
         found = list(pool.map(run, cases))
