@@ -25,6 +25,9 @@ _LEAK = 0.01  # the same, beyond which water must be coming through the membrane
 _LEAK_SHARE = 0.2
 _FROZEN_READINGS = 30
 _STILL_FOR = 20.0  # tolerances of axial strain, after which a quiet belt is put to the test
+_PRESSED = 1.5  # times σ′r, likewise, and
+_MOST_PRESSED = 4.0  # by when it must have moved
+_LOW_STRESS = 10.0  # kPa counts as the least
 _NUDGE = 0.1  # of the tolerance
 _LONGEST_NUDGE = 900.0  # s, in which that moves the specimen by several tolerances
 
@@ -88,6 +91,7 @@ def lateral_reading(context: StageContext, feedback: Feedback) -> float:
     "last_reading",
     "same_readings",
     "still_since",
+    "still_at",
     "nudged_for",
     "trailed",
     "means",
@@ -108,6 +112,7 @@ class LateralStrain:
     last_reading: float = 0.0
     same_readings: int = 0
     still_since: float = 0.0  # the axial strain when the reading last changed
+    still_at: float = 0.0  # σ′r then
     nudged_for: float = 0.0  # s
     trailed: float = 0.0  # how far the gauge was behind the specimen when it was zeroed
     means: Trend = field(default_factory=lambda: Trend(_SUSTAINED_FOR / 2))
@@ -153,7 +158,9 @@ class LateralStrain:
     def _nudge(self, context: StageContext, reading: float, tolerance: float) -> float:
         """An error to add, so that a belt that has long been still must move or be found out."""
         axial_strain = float(context.now.axial_strain)
-        if reading != self.last_reading:
+        stress = max(float(context.now.sigma_r_eff), _LOW_STRESS)
+        if reading != self.last_reading or not self.still_at:
+            self.still_at = stress
             self.last_reading = reading
             self.same_readings = 0
             self.still_since = axial_strain
@@ -162,14 +169,18 @@ class LateralStrain:
         self.same_readings += 1
         if self.same_readings < _FROZEN_READINGS:
             return 0.0
-        if context.learnt.is_noisy("radial") or self.nudged_for > _LONGEST_NUDGE:
+        # A belt that freezes off zero keeps the frame waiting, while the cell goes on and on.
+        pressed = max(stress / self.still_at, self.still_at / stress)
+        is_overdue = self.nudged_for > _LONGEST_NUDGE or pressed > _MOST_PRESSED
+        if context.learnt.is_noisy("radial") or is_overdue:
+            self.still_at = stress
             self.same_readings = 0
             self.nudged_for = 0.0
             raise AlarmError(
                 "The radial gauge has frozen. Check it, then resume.",
                 code=AlarmCode.K0_GAUGE_FROZEN,
             )
-        if abs(axial_strain - self.still_since) < _STILL_FOR * tolerance:
+        if abs(axial_strain - self.still_since) < _STILL_FOR * tolerance and pressed < _PRESSED:
             return 0.0
         self.nudged_for += context.seconds
         return _NUDGE * tolerance

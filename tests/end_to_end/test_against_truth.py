@@ -93,7 +93,7 @@ def test_five_kpa_is_held(specimen):
 )
 def test_k0(specimen, feedback, limit):
     stress = "axial_stress=110kPa" if specimen == "kaolin" else "axial_stress=400kPa"
-    rig = sim_with("2 s") if specimen == "kaolin" else "sim"  # it takes ten hours
+    rig = sim_with("1 s") if specimen == "kaolin" else "sim"  # it takes ten hours
     found = trial("k0", specimen, stress, f"feedback={feedback}", rig=rig, seed=7)
     assert found.record.complete and found.worst_radial_strain() < limit
     assert feedback == "volume" or k0_error(found) < 0.01

@@ -172,6 +172,7 @@ def test_a_quiet_belt_that_freezes_is_found_out():
         K0.format("").replace("80", "2000"), "crushed-quartz", rig, faults=["frozen:radial@5min"]
     )
     assert codes(found, "alarm") == ["k0-gauge-frozen"]
+    assert found.worst_radial_strain() < 0.001
 
 
 def test_a_tolerance_that_the_rig_cannot_hold_is_said_to_be_so():
