@@ -3,7 +3,7 @@
 python -m benchmarks.mutation                  every target
 python -m benchmarks.mutation journal safety   or some of: journal, reduction, safety
 
-It prints each survivor, to be read. The work is done in a scratch copy, one process at a time.
+It prints each survivor, to be read. The work is done in a scratch copy, by two processes.
 mutmut changes the bodies of functions and methods. It leaves out constants at the top of a module,
 and functions with a decorator, such as properties. Changes to the letters of a text are left out
 here, because nothing may be told apart by its wording.
@@ -94,7 +94,7 @@ def measure(name):
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         copy_project(folder, TARGETS[name])
-        mutmut(folder, "run", "--max-children", "1")
+        mutmut(folder, "run", "--max-children", "2")
         lines = mutmut(folder, "results", "--all", "true").splitlines()
         verdicts = dict(line.strip().split(": ") for line in lines if "__mutmut_" in line)
         if unsure := set(verdicts.values()) - {*_CAUGHT, *_MISSED}:

@@ -1,9 +1,12 @@
+import math
 from math import nan
 
 import pytest
 
+from calibration.channels import Instrumentation
+from calibration.curves import Curve
 from calibration.setup import Apparatus
-from daq_app.safety.drain import DrainInterlock, ValveDetector, seems_shut
+from daq_app.safety.drain import DrainInterlock, TopLine, ValveDetector, seems_shut
 from daq_app.safety.frame import ContactDetector, StillnessDetector, ram_force
 from tests.daq_app.safety.parts import Warnings, alarms
 
@@ -153,3 +156,12 @@ def test_a_specimen_that_swells_onto_a_still_ram_is_noticed_unless_that_was_forg
     contacts([0, 0], speeds=[0.0] * 2, detector=detector)
     detector.forget()
     assert not contacts([30, 30, 30], speeds=[0.0] * 3, detector=detector)
+
+
+def test_water_that_leaves_by_the_top_counts_only_while_that_is_open():
+    gauge = Curve((0.0, 1.0), (0.0, 1000.0), "V", "mm3")
+    line = TopLine(Instrumentation(sensors={"top_volume": gauge}))
+    readings = [(1, 1), (2, 1), (4, 1), (5, 0), (math.nan, 0), (math.nan, 1), (8, 1)]
+    left = [line.left({"top_volume": volts}, {"top_valve": is_open}) for volts, is_open in readings]
+    assert left == pytest.approx([0, 1000, 3000, 3000, 3000, math.nan, 6000], nan_ok=True)
+    assert TopLine(Instrumentation(sensors={})).left({}, {"top_valve": 1}) == 0

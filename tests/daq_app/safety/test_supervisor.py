@@ -67,11 +67,13 @@ class Watched:
         self.supervisor = Supervisor(rig, plan().setup, self.context, self.sensors, self.warnings)
 
     def read(self, speed=0.0, drain=True, targets=(400.0, 300.0), lost=(), state=STATE, **values):
+        back = values.pop("sent_back", None)
         signals = AT_REST | values
         raw = {name: signal(name, value) for name, value in ({"radial": 0.0} | signals).items()}
         sample = Sample(0.0, raw, raw, (), signals, None, {}, lost)
         wanted = dict(zip(("cell_pressure", "back_pressure"), targets, strict=True))
-        return self.supervisor.check(sample, state, SetPoints(speed, drain_open=drain), wanted, 0.5)
+        sent = SetPoints(speed, back=back, drain_open=drain)
+        return self.supervisor.check(sample, state, sent, wanted, 0.5)
 
     def codes(self, times, **values):
         return [alarm.code for _ in range(times) for alarm in self.read(**values)]
@@ -391,6 +393,7 @@ def test_a_channel_that_leaves_its_limits_is_one_alarm_each_time(volts, shown):
     [
         ("pore_pressure", 0.0, {}, True),
         ("pore_pressure", 0.0, {"back_pressure": 4.0}, False),
+        ("pore_pressure", 0.0, {"back_pressure": 4.5}, True),
         ("pore_pressure", 1.0, {}, False),
         ("load", -30.0, {}, True),
         ("load", -30.0, {"docked": False}, True),
@@ -509,3 +512,102 @@ def test_a_quiet_sensor_that_was_shaken_a_while_ago_may_stand_still():
         detector.learn([track], moving=False)
         assert not detector.has_frozen(track, 0.0, inf)
     assert track.wavers_widely
+
+
+def test_a_back_transducer_is_held_against_its_trim_and_the_pore_pressure():
+    def trimmed(felt):
+        return [{"sent_back": 300.0 + n, "pore_pressure": 300.0 + felt * n} for n in range(14)]
+
+    assert frozen_at("back_pressure", trimmed(1.0)) == 10
+    assert frozen_at("back_pressure", trimmed(0.0)) is None
+    assert frozen_at("volume", trimmed(1.0)) is None
+    ramp = [move | {"targets": (400.0, move["sent_back"])} for move in trimmed(1.0)]
+    assert frozen_at("back_pressure", ramp) is None
+
+
+def test_an_external_load_cell_is_held_against_the_ram_turning_round():
+    moves = [{"speed": -0.04, "displacement": 1 - 0.02 * n} for n in range(3)]
+    moves += [{"speed": 0.04, "displacement": 0.98 + 0.02 * n} for n in range(3)]
+    assert frozen_at("load", moves) == 4
+
+
+@pytest.mark.parametrize(
+    ("drain", "measured", "found"),
+    [(False, True, 9), (True, False, 9), (False, False, 33)],
+)
+def test_a_load_cell_may_stay_level_for_longer_where_the_pore_pressure_is_unknown(
+    drain, measured, found
+):
+    """Four counts in 20 N are 2 % of the height."""
+    table = re.search(r"(?s)\[sensors.pore_pressure\].*?\n\n", plan().rig.source.text)[0]
+    changes = () if measured else (table, "")
+    readings = advancing(drain=drain, state=STATE._replace(height=101.0))
+    assert frozen_at("load", readings, docked=True, changes=changes) == found
+
+
+@pytest.mark.parametrize(
+    ("docked", "confinement", "strayed", "told"),
+    [
+        (True, 50.0, 5.5, True),
+        (True, 50.0, 5.0, False),
+        (True, 200.0, 10.5, True),
+        (True, 200.0, 9.5, False),
+        (False, 50.0, 9.0, False),
+    ],
+)
+def test_a_pressure_that_strays_under_load_is_told_of_once(docked, confinement, strayed, told):
+    watched = Watched(docked=docked, regulated=True)
+    back = 400.0 - confinement
+    for cell in [400.0] + [400.0 - strayed] * 3:
+        pressures = {"cell_pressure": cell, "back_pressure": back, "pore_pressure": back}
+        assert not watched.read(targets=(400.0, back), **pressures)
+    assert watched.warnings.codes == ["pressure-strayed"] * told
+    assert all(f"cell pressure has strayed {-strayed:.0f} kPa" in t for _, t in watched.warnings)
+
+
+@pytest.mark.parametrize(
+    ("share", "attended", "told"), [(-0.6, False, True), (0.09, False, False), (0.6, True, False)]
+)
+def test_a_volume_that_jumps_is_told_of_unless_somebody_is_there(share, attended, told):
+    watched = Watched()
+    watched.supervisor.attended = attended
+    volume = plan().setup.specimen.volume
+    for mm3 in (volume, volume, (1 + share) * volume):
+        raw = {name: signal(name, value) for name, value in ({"radial": 0.0} | AT_REST).items()}
+        sample = Sample(0.0, raw, raw, (), AT_REST | {"volume": mm3}, None, {}, ())
+        watched.supervisor.check(sample, STATE, SetPoints(), AT_REST, 0.5)
+    assert watched.warnings.codes == ["volume-jumped"] * told
+    assert all("by -60 % of" in text for _, text in watched.warnings)
+
+
+@pytest.mark.parametrize(("top_open", "codes"), [(1.0, set()), (0.0, {"leak"})])
+def test_a_flow_through_to_the_top_is_no_leak(top_open, codes):
+    advanced = make_plan("manual", "sim-advanced", "toyoura-dense", [])
+    rig = advanced.rig
+    context = StageContext(advanced.capabilities, STATE, Command(400, 300))
+    supervisor = Supervisor(rig, advanced.setup, context, Conditioner({}), Warnings())
+    sent = SetPoints(drain_open=True, outputs={"top_valve": top_open})
+    middles = {name: (sensor.low + sensor.high) / 2 for name, sensor in rig.sensors.items()}
+    found = set()
+    for mm3 in range(0, 9000, 100):
+        signals = AT_REST | {"volume": float(mm3)}
+        values = middles | signals | {"top_volume": -mm3}
+        raw = {name: float(rig.sensors[name].curve.inverse()(v)) for name, v in values.items()}
+        sample = Sample(0.0, raw, raw, (), signals, None, {}, ())
+        found |= {alarm.code for alarm in supervisor.check(sample, STATE, sent, AT_REST, 5.0)}
+    assert found == codes
+
+
+@pytest.mark.parametrize(("name", "found"), [("volume", True), ("displacement", False)])
+def test_a_drop_out_counts_only_for_its_own_jump(name, found):
+    watched = Watched(docked=True)
+    watched.sensors.tracks[name] = SensorTrack(name, 10.0)
+    still = {n: signal(n, value) for n, value in ({"radial": 0.0} | AT_REST).items()}
+    alarms = []
+    # The second rest follows a step too small to be doubted.
+    for volts in [1.0] * 30 + [0.0] * 15 + [0.0005] * 3 + [0.0] * 15:
+        raw = still | {name: volts}
+        believed = watched.sensors(raw)
+        sample = Sample(0.0, raw, believed, watched.sensors.doubted, AT_REST, None, {}, ())
+        alarms.append(watched.supervisor.check(sample, STATE, SetPoints(), AT_REST, 0.5))
+    assert [number < 45 for number, raised in enumerate(alarms) if raised] == [True] * found
