@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from calibration.channels import ROLE_UNITS, Instrumentation, RoleReader
-from calibration.curves import proportional
+from calibration.curves import Curve, proportional
 from calibration.reduction import Mark
 from calibration.rows import all_off, corrected_by, reduce_rows, reducer_for
 from calibration.setup import Setup
@@ -341,3 +341,31 @@ def test_a_shear_box_has_its_own_reducer():
     box = BoxSetup.model_construct(sensors=sensors, specimen=BoxSpecimen.model_construct())
     reducer = reducer_for(box)
     assert isinstance(reducer, BoxReducer) and reducer.setup is box
+
+
+def test_after_cavitation_the_area_is_the_belts_unless_it_gives_none():
+    rig = setup((*WET, "radial"))
+    marks = [*docked(), mark("cavitation", displacement=10, radial=-1.0)]
+    diameter = DIAMETER / math.sqrt(0.9) + 3.0
+    assert reading(rig, marks, displacement=20, radial=-4.0).area == approx(
+        math.pi / 4 * diameter**2
+    )
+    assert reading(rig, marks, displacement=20, radial=math.nan).area == approx(AREA / 0.8)
+    again = [*marks, mark("strain_zero", displacement=10, radial=-1.0)]
+    assert reading(rig, again, displacement=20, radial=-4.0).area == approx(AREA / 0.8)
+    assert reading(setup(), marks, displacement=20).area == approx(AREA / 0.8)
+
+
+def test_water_that_leaves_by_the_top_counts_only_while_that_is_open():
+    rig = setup((*WET, "top_volume"))
+    marks = [mark("start"), mark("top_open", top_volume=100)]
+    assert reading(rig, marks, volume=-500, top_volume=700).volume_change == approx(100)
+    marks.append(mark("top_shut", top_volume=700))
+    assert reading(rig, marks, volume=-500, top_volume=9000).volume_change == approx(100)
+    marks.append(mark("top_open", top_volume=9000))
+    assert reading(rig, marks, volume=-500, top_volume=9050).volume_change == approx(150)
+
+
+def test_a_straight_calibration_need_not_start_at_no_signal():
+    load = Curve((2.0, 4.0), (100.0, 300.0), "V", "N")
+    assert RoleReader(Instrumentation(sensors={"load": load}))({"load": 3.0}) == {"load": 200.0}
