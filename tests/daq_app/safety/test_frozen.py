@@ -1,10 +1,11 @@
 """The signs by which a sensor that is still is known to have frozen."""
 
+import random
 from math import inf
 
 import pytest
 
-from calibration.conditioning import SensorTrack
+from calibration.conditioning import Conditioner, SensorTrack
 from daq_app.safety.frozen import (
     FrozenSensorDetector,
     Jump,
@@ -113,3 +114,45 @@ def test_a_drop_out_is_from_a_clear_signal_to_nothing(signal, before, found):
     track = SensorTrack("load", 1000.0)
     track.signal = signal
     assert has_dropped_out(track, Jump(0, before, signal)) == found
+
+
+@pytest.mark.parametrize(
+    ("counts", "jump", "moving", "found"),
+    [
+        (0.75, 0, False, True),
+        (0.1, 0, False, False),
+        (0.1, 9, False, False),
+        (0.75, 0, True, False),
+    ],
+    ids=["noise at rest", "quiet between two counts", "sticky too", "noise only while moving"],
+)
+def test_a_sensor_that_flickers_at_rest_cannot_stand_still(counts, jump, moving, found):
+    chance = random.Random(1)
+    sensors = Conditioner({"load": 65536.0})
+    track = sensors.tracks["load"]
+    track.resolution = 0.25  # of the converter behind a digital sensor
+    detector = FrozenSensorDetector()
+    for reading in range(300):
+        level = 0.5 + jump * (reading // 20 % 2)
+        sensors({"load": float(round(chance.gauss(level, counts)))})
+        detector.learn([track], moving)
+    assert not track.is_noisy
+    verdicts = []
+    for _ in range(100):
+        sensors({"load": track.signal})
+        verdicts.append(detector.has_frozen(track, 0.0, inf))
+    assert sum(verdicts) == found
+
+
+def test_a_quiet_sensor_that_was_shaken_a_while_ago_may_stand_still():
+    chance = random.Random(1)
+    sensors = Conditioner({"radial": 65536.0})
+    track = sensors.tracks["radial"]
+    detector = FrozenSensorDetector()
+    shaken = [round(chance.gauss(0, 5)) for _ in range(60)]
+    creeping = [reading // 4 for reading in range(150)]
+    for signal in [*shaken, *creeping, *[creeping[-1]] * 100]:
+        sensors({"radial": float(signal)})
+        detector.learn([track], moving=False)
+        assert not detector.has_frozen(track, 0.0, inf)
+    assert track.wavers_widely

@@ -1,6 +1,5 @@
 """The supervisor gives each detector the right signals, and lets no alarm hide another."""
 
-import random
 import re
 from functools import cache
 from math import inf, nan
@@ -14,7 +13,7 @@ from daq_app.hardware.rig_io import SetPoints
 from daq_app.hardware.sample import Sample
 from daq_app.safety.channels import ChannelWatch
 from daq_app.safety.codes import Alarm
-from daq_app.safety.frozen import FrozenSensorDetector, travel_needed
+from daq_app.safety.frozen import travel_needed
 from daq_app.safety.supervisor import Supervisor, needed_sensors
 from daq_app.settings.plan import make_plan
 from protocols.behaviour import RegulatorBehaviour, SensorBehaviour
@@ -282,34 +281,6 @@ def test_an_external_load_cell_must_feel_the_cell_pressure_in_k0(way):
     assert frozen_at("load", pulled, docked=True, loading="k0") == 8
 
 
-@pytest.mark.parametrize(
-    ("counts", "jump", "moving", "found"),
-    [
-        (0.75, 0, False, True),
-        (0.1, 0, False, False),
-        (0.1, 9, False, False),
-        (0.75, 0, True, False),
-    ],
-    ids=["noise at rest", "quiet between two counts", "sticky too", "noise only while moving"],
-)
-def test_a_sensor_that_flickers_at_rest_cannot_stand_still(counts, jump, moving, found):
-    chance = random.Random(1)
-    sensors = Conditioner({"load": 65536.0})
-    track = sensors.tracks["load"]
-    track.resolution = 0.25  # of the converter behind a digital sensor
-    detector = FrozenSensorDetector()
-    for reading in range(300):
-        level = 0.5 + jump * (reading // 20 % 2)
-        sensors({"load": float(round(chance.gauss(level, counts)))})
-        detector.learn([track], moving)
-    assert not track.is_noisy
-    verdicts = []
-    for _ in range(100):
-        sensors({"load": track.signal})
-        verdicts.append(detector.has_frozen(track, 0.0, inf))
-    assert sum(verdicts) == found
-
-
 def test_a_load_cell_that_never_lived_is_found_once_the_frame_moves():
     assert frozen_at("load", advancing(), alive=False) == 29
     assert frozen_at("load", [{}] * 60, alive=False) is None
@@ -498,20 +469,6 @@ def test_a_valve_that_was_turned_by_hand_is_watched_afresh():
     watched = Watched()
     watched.read(drain=None)
     assert watched.first(flowing(400))[1].code == "leak"
-
-
-def test_a_quiet_sensor_that_was_shaken_a_while_ago_may_stand_still():
-    chance = random.Random(1)
-    sensors = Conditioner({"radial": 65536.0})
-    track = sensors.tracks["radial"]
-    detector = FrozenSensorDetector()
-    shaken = [round(chance.gauss(0, 5)) for _ in range(60)]
-    creeping = [reading // 4 for reading in range(150)]
-    for signal in [*shaken, *creeping, *[creeping[-1]] * 100]:
-        sensors({"radial": float(signal)})
-        detector.learn([track], moving=False)
-        assert not detector.has_frozen(track, 0.0, inf)
-    assert track.wavers_widely
 
 
 def test_a_back_transducer_is_held_against_its_trim_and_the_pore_pressure():
