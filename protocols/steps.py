@@ -11,6 +11,7 @@ from protocols.state.saving import saved_as
 
 PRESSURE_RATE = 100 / 60  # kPa/s, unless a script gives another
 LEAST_CONFINEMENT = 2.0  # kPa of cell over back pressure; under it a drained sand slumps
+ZEROS_APART = 4.0  # kPa, at most, between the zeros of two sound pressure transducers
 
 _MOST_LAG = 25.0  # kPa that the cell may trail its target before a ramp waits for it
 _ASTRAY = 3.0  # kPa, or

@@ -9,9 +9,8 @@ from daq_app.safety.codes import Alarm, Notice
 from daq_app.safety.limits import Signals
 from protocols.channels import TOP_VALVE
 from protocols.core import AlarmError
-from protocols.steps import LEAST_CONFINEMENT
+from protocols.steps import LEAST_CONFINEMENT, ZEROS_APART
 
-_ZEROS_APART = 4.0  # kPa; a suction of less could be the transducers' zeros
 _FOUND_SHUT = 8.0  # kPa between pore and back pressure, which no open drain at rest leaves
 _ARRIVED = 0.8  # of the confinement that is wanted
 _LONGEST_WAIT = 120.0  # s; the slowest regulator arrives well within it
@@ -26,7 +25,7 @@ _CONFIRMED_BY = 5  # readings in a row
 
 def seems_shut(cell: float, back: float, pore: float) -> bool:
     """Whether the pressures of a rig at rest show that its drain is shut."""
-    held_by_suction = cell - back < LEAST_CONFINEMENT and back - pore > _ZEROS_APART
+    held_by_suction = cell - back < LEAST_CONFINEMENT and back - pore > ZEROS_APART
     return held_by_suction or abs(pore - back) > _FOUND_SHUT
 
 
@@ -46,9 +45,9 @@ class DrainInterlock:
         cell = signals["cell_pressure"]
         back = signals.get("back_pressure", cell - confinement)
         pore = signals["pore_pressure"]
-        arrived = cell - back >= _ARRIVED * confinement - _ZEROS_APART
+        arrived = cell - back >= _ARRIVED * confinement - ZEROS_APART
         confined = confinement >= LEAST_CONFINEMENT and arrived and not rising
-        if back - pore <= _ZEROS_APART or confined:
+        if back - pore <= ZEROS_APART or confined:
             self._waited = 0.0
             return True
         self._waited = 0.0 if rising else self._waited + seconds

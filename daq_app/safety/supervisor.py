@@ -35,10 +35,10 @@ from daq_app.safety.limits import Signals, beyond_limit
 from daq_app.settings.rig.loading import Rig
 from protocols.codes import K0_KINDS
 from protocols.core import AlarmError, StageContext
+from protocols.steps import ZEROS_APART
 
 _PRESSURES = ("cell_pressure", "back_pressure")
 _SLACK = 3.0  # kPa that a measured pressure may stray past a limit: noise, offset and overshoot
-_ZEROS_APART = 4.0  # kPa more, where two transducers' zeros alone could make a stress negative
 _LAG_DELAYS = 5.0  # of a regulator, in which its transducer must have begun to answer
 _FURTHER = 1.02  # a load that is past its limit raises the alarm again if it grows by this
 _JUMP_BELIEVED_AFTER = 3  # readings, at most
@@ -265,7 +265,7 @@ class Supervisor:
             pore = -math.inf  # the soil makes it, and more at its ends than in its middle
         # Liquefied soil has no effective stress, and must not seem to have less than none.
         too_little = cell - back < least - _SLACK or (
-            cell - pore < least - _SLACK - (0.0 if least else _ZEROS_APART)
+            cell - pore < least - _SLACK - (0.0 if least else ZEROS_APART)
         )
         too_much = cell > self._most["cell_pressure"] or back > self._most["back_pressure"]
         self._past_limit = too_much or too_little
@@ -341,7 +341,7 @@ class Supervisor:
         loaded = self._context.saturating or track.name in self._external
         strange = {
             "load": self._context.docked or (loaded and not self.attended),
-            "pore_pressure": abs(excess) > _ZEROS_APART,
+            "pore_pressure": abs(excess) > ZEROS_APART,
             "volume": not self.attended,
             "cell_volume": not self.attended,
         }

@@ -7,6 +7,7 @@ from calibration.units import Amount
 from protocols.codes import AlarmCode, MessageCode
 from protocols.control.controllers import clip, drainage_allowance
 from protocols.control.lateral_strain import (
+    LOW_STRESS,
     Feedback,
     LateralStrain,
     strain_doubt,
@@ -16,7 +17,7 @@ from protocols.control.lateral_strain import (
 from protocols.core import AlarmError, StageContext, Step
 from protocols.forecast import ProtocolError
 from protocols.state.saving import saved_as
-from protocols.steps import Patience
+from protocols.steps import ZEROS_APART, Patience
 
 WIDEST_TOLERANCE = 5e-4
 
@@ -52,11 +53,9 @@ _STIFFENING = 0.6  # the ratio grows with p′ to about this power
 _PACE_RESPONSES = 6.0  # over which the pace grows by a factor of e
 _EXCESS_SMOOTHING = 10.0  # s
 _FALSE_AFTER = 600.0  # s
-_ZEROS_APART = 4.0  # kPa, at most, between two sound transducers
 _STRESS_SMOOTHING = 2.0  # s
 _FASTEST_PRESSURE = 3.0  # kPa/s
-_STRESS_GROWTH = 0.0015  # of σ′r each second, so that a soil that yields is caught in time, but
-_LOW_STRESS = 10.0  # kPa counts as the least
+_STRESS_GROWTH = 0.0015  # of σ′r each second, so that a soil that yields is caught in time
 _FASTEST_FOLLOWING = 0.002 / 60  # axial strain per s, when the cell leads
 _CATCHING_UP = 3.0  # times its rate that the frame may go at, to take up a narrowing
 _AHEAD = 8.0  # kPa, and
@@ -211,7 +210,7 @@ class K0Loop(Step):
             _FASTEST_FOLLOWING if self.cell_leads else self.rate,
         )
         most = min(self.rate, _FASTEST_PRESSURE) if self.cell_leads else _FASTEST_PRESSURE
-        steady = min(most, _STRESS_GROWTH * max(float(now.sigma_r_eff), _LOW_STRESS))
+        steady = min(most, _STRESS_GROWTH * max(float(now.sigma_r_eff), LOW_STRESS))
         self._set_pace(
             error, min(fastest, steady / ratio) if ratio else fastest, cell_time, seconds
         )
@@ -293,7 +292,7 @@ class K0Loop(Step):
         drainage = drainage_allowance(context, self.excess_share, self._excess - self._offset)
         stopped = -context.seconds if drainage else context.seconds
         self._stopped_for = max(self._stopped_for + stopped, 0.0)
-        is_small = abs(self._excess) <= _ZEROS_APART
+        is_small = abs(self._excess) <= ZEROS_APART
         if self._stopped_for > _FALSE_AFTER and is_small and not self._offset:
             self._offset = self._excess
             context.warn(

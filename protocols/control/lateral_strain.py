@@ -12,6 +12,8 @@ from protocols.steps import Trend
 
 Feedback = Literal["auto", "radial", "volume"]
 
+LOW_STRESS = 10.0  # kPa of σ′r, that counts as the least where its growth is judged
+
 _DOUBT_PER_NOISE = 1.2
 _OFFSET_SMOOTHINGS = 6.0  # the volume is tied to the belt over this many times the smoothing
 _SCATTER_MEMORY = 120.0  # s
@@ -27,7 +29,6 @@ _FROZEN_READINGS = 30
 _STILL_FOR = 20.0  # tolerances of axial strain, after which a quiet belt is put to the test
 _PRESSED = 1.5  # times σ′r, likewise, and
 _MOST_PRESSED = 4.0  # by when it must have moved
-_LOW_STRESS = 10.0  # kPa counts as the least
 _NUDGE = 0.1  # of the tolerance
 _LONGEST_NUDGE = 900.0  # s, in which that moves the specimen by several tolerances
 
@@ -158,7 +159,7 @@ class LateralStrain:
     def _nudge(self, context: StageContext, reading: float, tolerance: float) -> float:
         """An error to add, so that a belt that has long been still must move or be found out."""
         axial_strain = float(context.now.axial_strain)
-        stress = max(float(context.now.sigma_r_eff), _LOW_STRESS)
+        stress = max(float(context.now.sigma_r_eff), LOW_STRESS)
         if reading != self.last_reading or not self.still_at:
             self.still_at = stress
             self.last_reading = reading
