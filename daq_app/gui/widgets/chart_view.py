@@ -221,6 +221,7 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
         axis = self.getAxis("left")
         if markup != axis.labelText:
             axis.setLabel(markup, **axis.labelStyle)
+            axis.resizeEvent()  # the only time that pyqtgraph centres a label
 
     def restyle(self, theme: Theme) -> None:
         """Draw the same chart in another theme."""
@@ -270,6 +271,7 @@ class ChartView(pg.PlotWidget):  # type: ignore[misc]
             axis.setPen(theme.quiet)
             axis.setTextPen(theme.text)
             axis.setLabel(html.escape(text), color=theme.text)
+            axis.resizeEvent()
         self._y_label = chart.y_label
         self._fit_y_label()
         self._legend.setLabelTextColor(theme.text)

@@ -9,13 +9,16 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QLineEdit, QPlainTextEdit, QTabWidget
 
 from daq_app import gui
+from daq_app.analysis.presentation.charts import Chart
 from daq_app.commissioning.rig_list import listed_rig
 from daq_app.gui import attention
 from daq_app.gui.dialogs.running.dismantling import DismantlingDialog
 from daq_app.gui.model.running.notices import FoundTest, Notice
 from daq_app.gui.pages.base import Page
 from daq_app.gui.pages.rigs import opening
+from daq_app.gui.theme import LIGHT
 from daq_app.gui.widgets.basic import column, label
+from daq_app.gui.widgets.chart_view import ChartView
 from tests.daq_app.analysis.records import copied
 from tests.daq_app.gui.results.curves import drained
 from tests.daq_app.gui.steps_review import opened
@@ -103,3 +106,17 @@ def test_a_plot_is_zoomed_and_moved_by_keyboard(window, user, qtbot):
     assert view.viewRange()[0] == pytest.approx([left + 0.18 * span, right - 0.02 * span])
     qtbot.keyClick(view, Qt.Key.Key_Home)
     user.wait(lambda: view.viewRange()[0] == pytest.approx([left, right], abs=0.1))
+
+
+def test_an_axis_label_stays_centred_when_the_chart_changes(qtbot):
+    view = ChartView()
+    qtbot.addWidget(view)
+    view.resize(500, 400)
+    view.show()
+    for text in ("u", "Deviator stress q (kPa)"):
+        view.draw(Chart(text, text, text, text), LIGHT)
+        view.grab()
+    for side in ("left", "bottom"):
+        axis = view.plotItem.getAxis(side)
+        off = axis.label.mapRectToParent(axis.label.boundingRect()).center() - axis.rect().center()
+        assert abs(off.y() if side == "left" else off.x()) < 2
